@@ -1,0 +1,46 @@
+# Each target installs what it needs into .venv first.
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run setup test check format benchmark schema
+
+run: setup ## The studies in config/config.yaml. ARGS go to snakemake.
+	$(BIN)/snakemake --cores $(CORES) $(ARGS)
+
+setup: .venv/has-base
+
+test: .venv/has-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+check: .venv/has-check
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+format: .venv/has-check
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+	$(BIN)/snakefmt Snakefile workflow
+
+benchmark: setup ## Needs R and TMB; see docs/speed.md.
+	$(BIN)/python benchmarks/against_tmb.py $(ARGS)
+
+schema: setup
+	$(BIN)/python -m wildsim.schemas workflow/schemas
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("wildsim needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing wildsim into .venv"
+	$(PIP) --editable .
+	@touch $@
+
+.venv/has-%: .venv/has-base
+	$(PIP) --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,3 @@
+from wildsim.cli import main
+
+main()

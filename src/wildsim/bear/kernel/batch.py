@@ -1,0 +1,77 @@
+"""Fit many data sets in one call."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wildsim.bear.kernel.estimands import Estimands, estimate
+from wildsim.bear.kernel.newton import MINIMUM, minimise, start
+from wildsim.bear.kernel.structures import Data, Limits, Problem
+from wildsim.engine.compiled import kernel, step
+
+
+class Results(NamedTuple):
+    """One row for each data set."""
+
+    outcome: np.ndarray
+    objective: np.ndarray
+    iterations: np.ndarray
+    gradient: np.ndarray  # (n, parameters)
+    parameters: np.ndarray  # (n, parameters)
+    value: np.ndarray  # (n, estimands)
+    variance: np.ndarray  # (n, estimands)
+
+
+@kernel
+def fit_batch(
+    problem: Problem,
+    batch: Data,
+    level: np.ndarray,
+    limits: Limits,
+    estimands: Estimands,
+    results: Results,
+) -> None:
+    """`batch` has a leading axis of data sets."""
+    for row in range(len(results.outcome)):
+        select(batch, row, problem.data)
+        start(problem, level)
+        outcome, objective, iterations = minimise(problem, limits, np.bool_(False))
+        record(problem, estimands, results, row, outcome, objective, iterations)
+
+
+@step
+def select(batch: Data, row: int, data: Data) -> None:
+    copy(batch.count[row], data.count)
+    copy(batch.counted[row], data.counted)
+    copy(batch.aged_share[row], data.aged_share)
+    copy(batch.survey[row], data.survey)
+    copy(batch.survey_precision[row], data.survey_precision)
+    copy(batch.pooled[row], data.pooled)
+    copy(batch.penalty[row], data.penalty)
+    for group in range(len(data.reported)):
+        copy(batch.reported[row, group], data.reported[group])
+
+
+@step
+def record(
+    problem: Problem,
+    estimands: Estimands,
+    results: Results,
+    row: int,
+    outcome: int,
+    objective: float,
+    iterations: int,
+) -> None:
+    results.outcome[row] = outcome
+    results.objective[row] = objective
+    results.iterations[row] = iterations
+    copy(problem.derivatives.gradient, results.gradient[row])
+    copy(problem.work.parameters, results.parameters[row])
+    if outcome == MINIMUM:
+        estimate(problem, estimands, results.value[row], results.variance[row])
+
+
+@step
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for j in range(len(target)):
+        target[j] = source[j]

@@ -1,0 +1,118 @@
+"""The arrays that the kernel reads and writes.
+
+A *class* is a sex and an age, sex first. A *cell* is a year and a class, year first; arrays over
+cells are flat and padded, and hold one spare cell that the last year's survivors flow into.
+Parameters are log cohort sizes, youngest cohort first, and then, from a whole lane, coefficients.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Terms(NamedTuple):
+    """A linear predictor: each cell adds its class's row to its (year, sex) row."""
+
+    rows: np.ndarray  # (classes + years * sexes, coefficients)
+    nonzero: np.ndarray  # (n, 2) row and column of each entry that is not zero
+
+
+class Model(NamedTuple):
+    years: int
+    sexes: int
+    ages: int
+    sizes: int
+    first_coefficient: int
+    parameters: int
+    successor: np.ndarray  # (cells,) where a cell's survivors are next year
+    cohort: np.ndarray  # (cells,) its size parameter; meaningless in later years' plus groups
+    entry_share: np.ndarray  # (cells,) share of the cohort that starts in the cell
+    hunted: np.ndarray  # (cells,) 1 or 0
+    logit_survival: np.ndarray  # (cells,)
+    harvest_terms: Terms
+    survival_terms: Terms  # empty where survival is fixed
+
+
+class State(NamedTuple):
+    """The projection at the current parameters; by cell unless a shape is given."""
+
+    hazard: np.ndarray  # -log(1 - harvest rate)
+    rate: np.ndarray
+    survival: np.ndarray
+    carried: np.ndarray  # share that survives both the hunt and the year
+    abundance: np.ndarray
+    harvest: np.ndarray
+    effects: np.ndarray  # (rows of Terms,) scratch
+    sizes: np.ndarray  # (sizes,)
+    tangent: np.ndarray  # (cells, coefficients) d abundance / d coefficient
+    plus_members: np.ndarray  # (years * sexes, sizes) each cohort's number in the plus group
+
+
+class Totals(NamedTuple):
+    """Weighted sums of one year's abundances or harvests."""
+
+    year: np.ndarray  # (n,)
+    of_harvest: np.ndarray  # (n,)
+    weights: np.ndarray  # (n, classes)
+    value: np.ndarray  # (n,)
+    gradient: np.ndarray  # (n, parameters)
+
+
+class Derivatives(NamedTuple):
+    """The objective's derivatives by cell, and by parameter once they have been swept back."""
+
+    abundance_slope: np.ndarray
+    harvest_slope: np.ndarray
+    harvest_bend: np.ndarray  # second derivative
+    adjoint: np.ndarray  # slope in abundance, later years included
+    adjoint_bend: np.ndarray
+    adjoint_tangent: np.ndarray  # (classes, coefficients)
+    row_slopes: np.ndarray  # (2, rows of Terms) for harvest and survival
+    row_tangents: np.ndarray  # (2, rows of Terms, coefficients)
+    gradient: np.ndarray  # (parameters,)
+    hessian: np.ndarray  # (parameters, parameters) upper triangle
+
+
+class Data(NamedTuple):
+    """One data set, and the weights that the objective gives to its parts.
+
+    The objective's Totals are the surveys, then the pools, then two for each reporting group: its
+    harvest and its yearlings' harvest.
+    """
+
+    count: np.ndarray  # (cells,) animals of known sex and age
+    counted: np.ndarray  # (cells,) 1 where the cell's harvest was recorded, alone or in a pool
+    aged_share: np.ndarray  # (cells,) rough share of the cell's harvest that is in `count`
+    survey: np.ndarray  # (surveys,)
+    survey_precision: np.ndarray  # (surveys,) weight / se^2
+    pooled: np.ndarray  # (pools,) animals known only to lie in a set of classes
+    reported: np.ndarray  # (groups, 2) aged animals, and the yearlings among them
+    penalty: np.ndarray  # (parameters,) prior precision
+
+
+class Limits(NamedTuple):
+    max_iterations: int
+    tolerance: float
+    min_eigenvalue: float
+    min_harvest_rate: float
+
+
+class Workspace(NamedTuple):
+    parameters: np.ndarray
+    previous: np.ndarray
+    direction: np.ndarray
+    scratch: np.ndarray  # (parameters,)
+    factor: np.ndarray  # (parameters, parameters)
+    total_bend: np.ndarray  # (totals,)
+    total_scratch: np.ndarray  # (totals, parameters)
+
+
+class Problem(NamedTuple):
+    """Everything that is reused from one data set to the next."""
+
+    model: Model
+    state: State
+    totals: Totals
+    derivatives: Derivatives
+    work: Workspace
+    data: Data

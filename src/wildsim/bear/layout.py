@@ -1,0 +1,145 @@
+"""Lay a design and a list of terms out as the arrays that the kernel works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wildsim.bear.design import Design, logit
+from wildsim.bear.kernel.lanes import padded
+from wildsim.bear.kernel.structures import (
+    Data,
+    Derivatives,
+    Model,
+    Problem,
+    State,
+    Terms,
+    Totals,
+    Workspace,
+)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A coefficient. Its effect on a cell is its value times `by_class + by_year`."""
+
+    name: str
+    by_class: np.ndarray | float = 0.0  # broadcasts to (sexes, ages)
+    by_year: np.ndarray | float = 0.0  # broadcasts to (years, sexes)
+    on_survival: bool = False  # logit survival, not cloglog harvest rate
+    is_level: bool = False  # The level terms together raise every harvest rate alike.
+    is_estimand: bool = True
+
+
+@dataclass(frozen=True)
+class Total:
+    year: int  # from 0
+    weights: np.ndarray | float  # broadcasts to (sexes, ages)
+    of_harvest: bool = False
+
+
+def build_model(design: Design, terms: Sequence[Term]) -> Model:
+    years, sexes, ages = design.shape
+    year, sex, age = np.indices(design.shape)
+    # Cubs that are not hunted first show in the next year's harvest.
+    births = years - design.youngest_hunted_age
+    born = year - age
+    cohort = np.where(born >= 0, births - 1 - born, births + (-born - 1) * sexes + sex)
+    entry_share = np.where(age == 0, design.cub_shares[sex] * (year < births), year == 0)
+    sizes = births + (ages - 1) * sexes
+    successor = ((year + 1) * sexes + sex) * ages + np.minimum(age + 1, ages - 1)
+    return Model(
+        years,
+        sexes,
+        ages,
+        sizes,
+        first_coefficient=padded(sizes),
+        parameters=padded(sizes) + len(terms),
+        successor=by_cell(np.minimum(successor, year.size)).astype(np.uint32),
+        cohort=by_cell(np.maximum(cohort, 0)).astype(np.uint32),
+        entry_share=by_cell(entry_share),
+        hunted=by_cell(design.hunted),
+        logit_survival=by_cell(np.broadcast_to(logit(design.survival), design.shape)),
+        harvest_terms=_build_terms(design, terms, on_survival=False),
+        survival_terms=_build_terms(design, terms, on_survival=True),
+    )
+
+
+def build_totals(model: Model, totals: Sequence[Total]) -> Totals:
+    weights = np.zeros((len(totals), model.sexes, model.ages))
+    for row, total in zip(weights, totals, strict=True):
+        row[:] = total.weights
+    return Totals(
+        year=np.array([total.year for total in totals], dtype=np.int64),
+        of_harvest=np.array([total.of_harvest for total in totals], dtype=bool),
+        weights=weights.reshape(len(totals), model.sexes * model.ages),
+        value=aligned(len(totals)),
+        gradient=aligned(len(totals), padded(model.parameters)),
+    )
+
+
+def build_problem(model: Model, totals: Sequence[Total], batch: Data) -> Problem:
+    cells, parameters = len(model.hunted), padded(model.parameters)
+    rows, coefficients = model.harvest_terms.rows.shape
+    state = State(
+        hazard=aligned(cells),
+        rate=aligned(cells),
+        survival=1 / (1 + np.exp(-model.logit_survival)),
+        carried=aligned(cells),
+        abundance=aligned(cells),
+        harvest=aligned(cells),
+        effects=aligned(rows),
+        sizes=aligned(model.first_coefficient),
+        tangent=aligned(cells, coefficients),
+        plus_members=aligned(model.years * model.sexes, model.first_coefficient),
+    )
+    derivatives = Derivatives(
+        abundance_slope=aligned(cells),
+        harvest_slope=aligned(cells),
+        harvest_bend=aligned(cells),
+        adjoint=aligned(cells),
+        adjoint_bend=aligned(cells),
+        adjoint_tangent=aligned(model.sexes * model.ages, coefficients),
+        row_slopes=aligned(2, padded(rows)),
+        row_tangents=aligned(2, rows, coefficients),
+        gradient=aligned(parameters),
+        hessian=aligned(parameters, parameters),
+    )
+    work = Workspace(
+        parameters=aligned(parameters),
+        previous=aligned(parameters),
+        direction=aligned(parameters),
+        scratch=aligned(parameters),
+        factor=aligned(parameters, parameters),
+        total_bend=aligned(len(totals)),
+        total_scratch=aligned(len(totals), parameters),
+    )
+    one_data_set = Data(*(values[0].copy() for values in batch))
+    return Problem(model, state, build_totals(model, totals), derivatives, work, one_data_set)
+
+
+def by_cell(values: np.ndarray) -> np.ndarray:
+    """(..., years, sexes, ages) as (..., cells), padded."""
+    cells = int(np.prod(values.shape[-3:]))
+    flat = aligned(*values.shape[:-3], padded(cells + 1))
+    flat[..., :cells] = values.reshape(*values.shape[:-3], cells)
+    return flat
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no lane straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 8)
+    first = -buffer.ctypes.data % 64 // 8
+    return buffer[first : first + size].reshape(shape)
+
+
+def _build_terms(design: Design, terms: Sequence[Term], on_survival: bool) -> Terms:
+    years, sexes, ages = design.shape
+    rows = aligned(sexes * ages + years * sexes, padded(len(terms)))
+    by_class = rows[: sexes * ages].reshape(sexes, ages, -1)
+    by_year = rows[sexes * ages :].reshape(years, sexes, -1)
+    for column, term in enumerate(terms):
+        if term.on_survival == on_survival:
+            by_class[..., column], by_year[..., column] = term.by_class, term.by_year
+    return Terms(rows, np.ascontiguousarray(np.argwhere(rows), dtype=np.uint32))

@@ -1,0 +1,1 @@
+"""The sandhill crane studies of Gerber and Kendall."""

@@ -1,0 +1,1 @@
+"""Runs any study: seeds, chunks, fingerprints, the Parquet store and performance measures."""

@@ -1,0 +1,110 @@
+"""Publish the store's parts as the tables of results/<study>/, one cell in memory at a time."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from wildsim.engine import parquet, parts
+from wildsim.engine.batches import join_data_sets, join_fits
+from wildsim.engine.cells import Cell, Tables, estimation_rows, outcome_rows
+from wildsim.engine.files import UNFINISHED, as_text_cell, atomically, remove, write_text
+from wildsim.engine.overview import overview
+from wildsim.engine.store import PUBLISHED, Store
+
+
+def collect(store: Store) -> None:
+    """Write every table. The record of what was published goes last, so a kill leaves none."""
+    remove(store.root / PUBLISHED)
+    for leftover in store.results.glob(f".*{UNFINISHED}"):
+        remove(leftover)
+    metadata = parquet.provenance(store.study)
+    summaries, writers = [], {}
+    with ExitStack() as stack:
+
+        def append(tables: Tables) -> None:
+            for name, table in tables.items():
+                if name not in writers:
+                    writing = parquet.writing(
+                        store.results / f"{name}.parquet", table.schema, metadata
+                    )
+                    writers[name] = stack.enter_context(writing)
+                if len(table):
+                    writers[name].write_table(table)
+
+        with ThreadPoolExecutor(1) as background:
+            written: Future | None = None
+            for tables in finished_cells(store):
+                summaries.append(tables["summary"])
+                if written:
+                    written.result()
+                written = background.submit(append, tables)
+            if written:
+                written.result()
+
+    summary = pa.concat_tables(summaries)
+    write_csv(store.results / "summary.csv", summary)
+    write_text(store.results / "summary.txt", overview(store.study, summary))
+    files = [f"{name}.parquet" for name in writers] + ["summary.csv", "summary.txt"]
+    files += _publish_analyses(store)
+    shelves = [store.data(scenario) for scenario in store.study.chosen_scenarios]
+    shelves += [store.fits(*cell) for cell in store.cells]
+    record = {
+        "fingerprint": store.fingerprint,
+        "sizes": {file: (store.results / file).stat().st_size for file in files},
+        "parts": [str(p.path.relative_to(store.root)) for shelf in shelves for p in shelf.parts],
+    }
+    write_text(store.root / PUBLISHED, json.dumps(record))
+
+
+def finished_cells(store: Store, partial: bool = False) -> Iterator[Tables]:
+    """Each cell's rows. If `partial`, from whichever replicates are finished."""
+    study = store.study
+    for scenario in study.chosen_scenarios:
+        data_shelf, data, loaded = store.data(scenario), None, None
+        for estimator in study.chosen_estimators or [None]:
+            shelf = store.fits(scenario, estimator) if estimator else data_shelf
+            runs = [store.replicates]
+            if partial:
+                fitted = [run for part, run in shelf.cover(store.replicates) if part]
+                runs = [run for one in fitted for part, run in data_shelf.cover(one) if part]
+                if not runs:
+                    continue
+            if data is None or runs != loaded:
+                batches = [parts.read_data_sets(data_shelf, run, observed=False) for run in runs]
+                data, loaded = join_data_sets(batches), runs
+            cell = Cell(scenario, estimator, np.concatenate(runs, dtype=np.int32))
+            if estimator:
+                fits = join_fits([parts.read_fits(shelf, run) for run in runs])
+                yield estimation_rows(cell, data, fits, study.headline)
+            else:
+                yield outcome_rows(cell, data)
+
+
+def write_csv(path: Path, table: pa.Table) -> None:
+    for position, column in enumerate(table.schema):
+        if pa.types.is_dictionary(column.type):
+            texts = table[position].combine_chunks()
+            safe = [as_text_cell(text) for text in texts.dictionary.to_pylist()]
+            replaced = parquet.labels(safe).dictionary_decode().take(texts.indices)
+            table = table.set_column(position, column.name, replaced)
+    with atomically(path) as draft, draft.open("wb") as file:
+        file.write(",".join(table.column_names).encode() + b"\n")
+        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def _publish_analyses(store: Store) -> list[str]:
+    published = []
+    for name in store.study.analyses:
+        folder = store.analysis(name)
+        for file in json.loads((folder / ".sizes.json").read_text()):
+            with atomically(store.results / file) as draft:
+                shutil.copyfile(folder / file, draft)
+            published.append(file)
+    return published

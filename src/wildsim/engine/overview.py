@@ -1,0 +1,72 @@
+"""The short table that ends a run."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from wildsim.engine.batches import Estimand
+from wildsim.engine.study import Study
+
+_SHOWN = ("relative_bias", "coverage", "convergence", "mean")
+
+
+def overview(study: Study, summary: pa.Table) -> str:
+    columns = summary.select(["measure", "estimand", "year"])
+    keys = list(zip(*(_texts(column) for column in columns.columns), strict=True))
+    first = next((Estimand(name, year) for _, name, year in keys if name), Estimand("(none)"))
+    headline = study.headline or (first,)
+    wanted = {(measure, *estimand) for measure in _SHOWN for estimand in [*headline, (None, None)]}
+    cells: dict[tuple[str, str], dict[tuple, dict[str, Any]]] = {}
+    for position, key in enumerate(keys):
+        if key in wanted:
+            row = summary.slice(position, 1).to_pylist()[0]
+            cells.setdefault((row["scenario"], row["estimator"]), {})[key] = row
+
+    converged = ("convergence", None, None)
+    if study.estimators:
+        title = f"{study.name}: {headline[0]}, in percent +- Monte Carlo standard error"
+        shown = [("relative_bias", *headline[0]), ("coverage", *headline[0]), converged]
+        rows = [["scenario", "estimator", "relative bias", "coverage", "convergence", "fits"]]
+        for cell, found in cells.items():
+            figures = [_show(found.get(key), 100) for key in shown]
+            rows.append([*cell, *figures, str(found[converged]["n"])])
+    else:
+        title = f"{study.name}: means +- Monte Carlo standard error"
+        rows = [["scenario", *map(str, headline), "replicates"]]
+        for (scenario, _), found in cells.items():
+            figures = [_show(found.get(("mean", *estimand))) for estimand in headline]
+            rows.append([scenario, *figures, str(found[converged]["n"])])
+    lines = [title, "", *tabulate(rows, text_columns=2 if study.estimators else 1)]
+    for (scenario, estimator), found in cells.items():
+        if found[converged]["value"] == 0:
+            what = f"EVERY FIT FAILED: {estimator} in" if estimator else "EVERY REPLICATE FAILED:"
+            lines.append(f"WARNING: {what} {scenario}. `wildsim status` gives the reasons.")
+    return "\n".join(lines) + "\n"
+
+
+def tabulate(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+    """Plain text: the first columns to the left, and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if k < text_columns else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def _texts(column: pa.ChunkedArray) -> list[Any]:
+    plain = column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
+    return plain.to_pylist()
+
+
+def _show(row: dict[str, Any] | None, scale: int = 1) -> str:
+    if row is None or row["value"] is None:
+        return "-"
+    value, mcse = row["value"] * scale, (row["mcse"] or 0) * scale
+    digits = 1 if scale > 1 else min(max(1 - math.floor(math.log10(mcse or 0.01)), 0), 6)
+    error = "?" if row["mcse"] is None else f"{mcse:.{digits}f}"
+    return f"{value:z.{digits}f} +- {error}"

@@ -1,0 +1,128 @@
+"""Tell Snakemake what the store lacks.
+
+Snakemake deletes a failed job's outputs, and misses many changes of code and settings. So parts
+are not its outputs. A job's output is an empty receipt, and before each run the receipts are made
+to mirror the store: present where the work is done, absent where it is not.
+"""
+
+import json
+import os
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from wildsim.engine.files import write_text
+from wildsim.engine.fingerprints import code_digest, digest
+from wildsim.engine.store import PUBLISHED, Shelf, Store
+
+FOLDER = Path(".snakemake", "wildsim")
+REPORTED = "reported.txt"  # In the store: the id of the plan that the report was drawn from.
+_LONG_AGO = (10**9, 10**9)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One study under one set of settings."""
+
+    store: Store
+    overrides: dict[str, Any]  # what the command line added to the config files
+
+    @cached_property
+    def id(self) -> str:
+        return digest(self.store.fingerprint, self.store.study.settings.model_dump(mode="json"))
+
+    @property
+    def folder(self) -> Path:
+        return FOLDER / self.store.study.name / self.id
+
+    @property
+    def report_id(self) -> str:
+        return digest(self.id, code_digest(*self.store.study.report_code))
+
+    def receipt(self, work: range | str, suffix: str) -> Path:
+        name = work if isinstance(work, str) else f"{work[0]}-{work[-1]}"
+        return self.folder / f"{name}.{suffix}"
+
+    def collect_inputs(self) -> list[str]:
+        study = self.store.study
+        suffixes = ["simulated", "fitted"] if study.estimators else ["simulated"]
+        receipts = [self.receipt(chunk, s) for s in suffixes for chunk in self.store.chunks]
+        receipts += [self.receipt(name, "analysed") for name in study.analyses]
+        return [str(path) for path in [*receipts, self.folder / "tables.stamp"]]
+
+    def mirror_store(self) -> list[str]:
+        """Bring the receipts in line with the store, and name any parts that were lost."""
+        store, study = self.store, self.store.study
+        description = {
+            "study": study.name,
+            "file": study.file and str(study.file),
+            "settings": study.settings.model_dump(mode="json"),
+            "overrides": self.overrides,
+        }
+        write_text(self.folder / "plan.json", json.dumps(description, default=str))
+        data = [store.data(scenario) for scenario in study.chosen_scenarios]
+        fits = [store.fits(*cell) for cell in store.cells]
+        done = {
+            self.receipt(name, "analysed"): store.analysis_is_done(name) for name in study.analyses
+        }
+        for suffix, shelves in [("simulated", data), ("fitted", fits)]:
+            lacking = self._chunks_lacking(shelves)
+            done |= {self.receipt(c, suffix): k not in lacking for k, c in enumerate(store.chunks)}
+        for receipt, is_done in done.items():
+            if is_done:
+                receipt.touch()
+                os.utime(receipt, _LONG_AGO)
+            else:
+                receipt.unlink(missing_ok=True)
+
+        published = self._published()
+        _stamp(self.folder / "tables.stamp", all(done.values()) and self._is_current(published))
+        _stamp(self.folder / "report.stamp", _text(store.root / REPORTED) == self.report_id)
+        return self._lost_parts([*data, *fits], published)
+
+    def _chunks_lacking(self, shelves: list[Shelf]) -> set[int]:
+        size = self.store.study.settings.chunk_size
+        runs = [run for shelf in shelves for run in shelf.missing(self.store.replicates)]
+        return {k for run in runs for k in range((run[0] - 1) // size, (run[-1] - 1) // size + 1)}
+
+    def _published(self) -> dict[str, Any]:
+        try:
+            return json.loads(_text(self.store.root / PUBLISHED))
+        except ValueError:
+            return {}
+
+    def _is_current(self, published: dict[str, Any]) -> bool:
+        results = self.store.results
+        return published.get("fingerprint") == self.store.fingerprint and all(
+            (results / file).is_file() and (results / file).stat().st_size == size
+            for file, size in published["sizes"].items()
+        )
+
+    def _lost_parts(self, shelves: list[Shelf], published: dict[str, Any]) -> list[str]:
+        causes = {self.store.root / path: "missing" for path in published.get("parts", [])}
+        causes |= {path: "damaged" for shelf in shelves for path in shelf.damaged}
+        by_folder = {shelf.folder: shelf for shelf in shelves}
+        whole = {part.path for shelf in shelves for part in shelf.parts}
+        lost = []
+        for path, cause in causes.items():
+            if path.parent in by_folder and path not in whole:
+                first, last = map(int, path.stem.split("-"))
+                if by_folder[path.parent].missing(self.store.replicates[first - 1 : last]):
+                    lost.append(f"{path} is {cause}, and will be rebuilt")
+        return lost
+
+
+def _stamp(path: Path, is_current: bool) -> None:
+    """Make an input older than its rule's outputs, or newer and with a new checksum."""
+    if not (is_current and path.exists()):
+        write_text(path, str(time.time_ns()))
+    os.utime(path, _LONG_AGO if is_current else None)
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except (OSError, ValueError):
+        return ""

@@ -1,0 +1,17 @@
+"""The errors that users see as a message, without a traceback."""
+
+
+class WildsimError(Exception):
+    """A problem that the user can put right."""
+
+
+class SettingsError(WildsimError):
+    """A setting or an option is unknown or out of range."""
+
+
+class DataError(WildsimError):
+    """A table cannot be read, or does not support what was asked of it."""
+
+
+class StoreError(WildsimError):
+    """Stored results are missing, damaged or cannot be written."""

@@ -1,0 +1,142 @@
+"""A report: one offline HTML file, with its figures and tables saved beside it."""
+
+import base64
+import io
+import multiprocessing
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+import yaml
+from matplotlib.figure import Figure
+
+from wildsim.engine.files import as_text_cell, atomically, remove, slug, write_text
+from wildsim.report.style import STYLE
+
+Draw = Callable[[], Figure]
+_TEMPLATE = Path(__file__).with_name("page.html")
+_drawing: list[tuple[Path, Draw]] = []  # Forked workers inherit this, so closures need no pickling.
+
+
+class Page:
+    """Add blocks in reading order, then `write`. All text is escaped."""
+
+    def __init__(self, folder: Path, title: str, subtitle: str = "") -> None:
+        self._folder, self._title, self._subtitle = folder, title, subtitle
+        self._blocks: list[dict[str, Any]] = []
+        self._figures: list[tuple[Path, Draw]] = []
+        self._tables: dict[Path, pd.DataFrame] = {}
+
+    def heading(self, text: str) -> None:
+        self._blocks.append({"kind": "heading", "text": text})
+
+    def text(self, text: str) -> None:
+        self._blocks.append({"kind": "text", "text": text})
+
+    def warning(self, text: str) -> None:
+        self._blocks.append({"kind": "warning", "text": text})
+
+    def items(self, items: Iterable[tuple[str, str]]) -> None:
+        """A list whose entries are a term, in bold, and its text."""
+        self._blocks.append({"kind": "items", "entries": list(items)})
+
+    def figure(self, name: str, draw: Draw, caption: str) -> None:
+        """`draw` is called later, and its figure is saved as figures/<name>.png and .pdf."""
+        self._figures.append((self._folder / "figures" / slug(name), draw))
+        self._blocks.append({"kind": "figure", "number": len(self._figures), "text": caption})
+
+    def table(
+        self,
+        name: str,
+        data: pd.DataFrame,
+        caption: str,
+        shown: pd.DataFrame | None = None,
+        folded: bool = False,
+    ) -> None:
+        """`data` is saved as tables/<name>.csv; the page has `shown`, if that is to differ."""
+        self._tables[self._folder / "tables" / f"{slug(name)}.csv"] = data
+        shown = data if shown is None else shown
+        rows = [[_format(value) for value in row] for row in shown.itertuples(index=False)]
+        block = {"columns": list(shown.columns), "rows": rows, "folded": folded}
+        self._blocks.append(
+            {"kind": "table", "number": len(self._tables), "text": caption, **block}
+        )
+
+    def provenance(self, metadata: Mapping[str, Any]) -> None:
+        """The versions, the seed and the settings, as `parquet.provenance` gives them."""
+        self.heading("Seed, settings and versions")
+        versions = ", ".join(f"{name} {number}" for name, number in metadata["versions"].items())
+        seed = f"Seed {metadata['seed']}. " if "seed" in metadata else ""
+        self.text(f"{seed}Made with {versions}.")
+        settings = yaml.safe_dump(
+            metadata["settings"], sort_keys=False, default_flow_style=None, allow_unicode=True
+        )
+        self._blocks.append({"kind": "listing", "title": "All settings", "text": settings})
+
+    def write(self, threads: int = 1, replace_folders: bool = True) -> None:
+        """If `replace_folders`, figures/ and tables/ lose whatever an earlier report left there."""
+        for name in ("figures", "tables") if replace_folders else ():
+            remove(self._folder / name)
+        for path, data in self._tables.items():
+            write_csv(path, data)
+        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+            title=self._title,
+            subtitle=self._subtitle,
+            blocks=self._blocks,
+            images=self._draw_all(threads),
+        )
+        write_text(self._folder / "report.html", html)
+
+    def _draw_all(self, threads: int) -> list[str]:
+        _drawing[:] = self._figures
+        positions = range(len(_drawing))
+        if threads == 1 or sys.platform != "linux":
+            return list(map(_save, positions))
+        with ProcessPoolExecutor(threads, multiprocessing.get_context("fork")) as workers:
+            return list(workers.map(_save, positions))
+
+
+def write_csv(path: Path, data: pd.DataFrame) -> None:
+    """Text stays text when a spreadsheet opens the file."""
+    safe = data.rename(columns=lambda name: as_text_cell(str(name)))
+    for name in safe.select_dtypes(exclude="number"):
+        safe[name] = safe[name].map(lambda v: as_text_cell(v) if isinstance(v, str) else v)
+    with atomically(path) as draft:
+        safe.to_csv(draft, index=False)
+
+
+def with_error(value: float, mcse: float, digits: int = 1, scale: float = 1) -> str:
+    """A figure and its Monte Carlo standard error."""
+    if pd.isna(value):
+        return _format(value)
+    error = "?" if pd.isna(mcse) else f"{mcse * scale:,.{digits}f}"
+    return f"{value * scale:z,.{digits}f} ± {error}"
+
+
+def _save(position: int) -> str:
+    stem, draw = _drawing[position]
+    with mpl.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure, image = draw(), io.BytesIO()
+        figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
+        figure.set_layout_engine("none")  # The first drawing settled the layout.
+        with atomically(stem.with_suffix(".png")) as draft:
+            draft.write_bytes(image.getvalue())
+        with atomically(stem.with_suffix(".pdf")) as draft:
+            figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def _format(value: Any) -> str:
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:z.4g}"
+    return str(value)

@@ -1,0 +1,61 @@
+# These jobs write parts into results/<study>/store. Their outputs are only receipts, so that
+# a job that fails keeps the parts that it finished.
+
+
+rule simulate:
+    """Simulate the data sets that one chunk of replicates lacks."""
+    output:
+        touch(".snakemake/wildsim/{study}/{plan}/{chunk}.simulated"),
+    log:
+        "logs/{study}/{plan}/simulate_{chunk}.log",
+    conda:
+        "../../environment.yml"
+    threads: lambda wildcards: wildsim.simulate_threads(wildcards.study)
+    resources:
+        mem_mb=memory_for("simulate"),
+        runtime=minutes_for("simulate"),
+    params:
+        plan=plan_folder,
+        python=wildsim.python,
+    shell:
+        "{params.python:q} -P -m wildsim.jobs simulate {params.plan:q} {wildcards.chunk} {threads} {log:q}"
+
+
+rule fit:
+    """Make the fits that one chunk of replicates lacks."""
+    input:
+        ".snakemake/wildsim/{study}/{plan}/{chunk}.simulated",
+    output:
+        touch(".snakemake/wildsim/{study}/{plan}/{chunk}.fitted"),
+    log:
+        "logs/{study}/{plan}/fit_{chunk}.log",
+    conda:
+        "../../environment.yml"
+    threads: wildsim.max_threads
+    resources:
+        mem_mb=memory_for("fit"),
+        runtime=minutes_for("fit"),
+    params:
+        plan=plan_folder,
+        python=wildsim.python,
+    shell:
+        "{params.python:q} -P -m wildsim.jobs fit {params.plan:q} {wildcards.chunk} {threads} {log:q}"
+
+
+rule analyse:
+    """Run an analysis that has no replicates."""
+    output:
+        touch(".snakemake/wildsim/{study}/{plan}/{analysis}.analysed"),
+    log:
+        "logs/{study}/{plan}/{analysis}.log",
+    conda:
+        "../../environment.yml"
+    threads: wildsim.max_threads
+    resources:
+        mem_mb=memory_for("analyse"),
+        runtime=minutes_for("analyse"),
+    params:
+        plan=plan_folder,
+        python=wildsim.python,
+    shell:
+        "{params.python:q} -P -m wildsim.jobs analyse {params.plan:q} {wildcards.analysis} {threads} {log:q}"

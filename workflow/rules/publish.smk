@@ -1,0 +1,40 @@
+rule collect:
+    """Gather the stored parts into the result tables, and compute the measures."""
+    input:
+        lambda wildcards: wildsim.collect_inputs(wildcards.study),
+    output:
+        "results/{study}/summary.parquet",
+        report("results/{study}/summary.csv", caption="../report/summary.rst", category="{study}"),
+    log:
+        "logs/{study}/collect.log",
+    conda:
+        "../../environment.yml"
+    threads: 2
+    resources:
+        mem_mb=memory_for("collect"),
+        runtime=minutes_for("collect"),
+    params:
+        plan=plan_folder,
+        python=wildsim.python,
+    shell:
+        "{params.python:q} -P -m wildsim.jobs collect {params.plan:q} tables {threads} {log:q}"
+
+
+rule draw_report:
+    """Draw the figures and write the report. Nothing is refitted."""
+    input:
+        "results/{study}/summary.parquet",
+        lambda wildcards: wildsim.report_stamp(wildcards.study),
+    output:
+        report("results/{study}/report.html", caption="../report/report.rst", category="{study}"),
+    log:
+        "logs/{study}/report.log",
+    conda:
+        "../../environment.yml"
+    localrule: True
+    threads: 2
+    params:
+        plan=plan_folder,
+        python=wildsim.python,
+    shell:
+        "{params.python:q} -P -m wildsim.jobs report {params.plan:q} figures {threads} {log:q}"
