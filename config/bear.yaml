@@ -19,6 +19,8 @@ bear:
     - year_w0
     - year_w1
     - year_w200
+    - downing
+    - robust
 
   population:
     first_year: 1980 # [paper]
@@ -144,6 +146,19 @@ bear:
     year_w0: {method: year, survey_weight: 0}
     year_w1: {method: year, survey_weight: 1}
     year_w200: {method: year, survey_weight: 200}
+    downing: # Downing (1980); these choices are [ours]
+      method: downing
+      by_sex: true # false pools the sexes
+      collapse_age: 3 # this age and older are pooled
+      recent_years: 3 # whose mean harvests start the reconstruction
+      round: false # true rounds half up at each step, as published spreadsheets do
+    robust: # [ours] Prior standard deviations are on the logit, cloglog and log scales.
+      method: robust
+      survey_weight: 1
+      survival_offset_sd: 0.5 # cubs, yearlings and adults of each sex
+      trend_sd: 0.3 # in harvest and in survival, from the middle year to the last
+      reporting_sd: 0.5 # yearlings' reporting relative to other bears'
+      covariates_by_sex: [food] # these get a free coefficient for each sex
 
   # [ours] When a fit has converged, and when it counts as a minimum.
   fitting:

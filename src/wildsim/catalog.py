@@ -79,6 +79,8 @@ class Config:
                 with KeyedError.within(name):
                     for scenario in study.chosen_scenarios:
                         study.scenarios[scenario].check()
+                    for estimator in study.chosen_estimators:
+                        study.estimators[estimator].check()
         return studies
 
     def _define(self, name: str) -> Study:

@@ -40,7 +40,8 @@ def main(stage: str, plan_folder: str, work: str, threads: str, log: str) -> int
 
 def _run_mending(stage: str, folder: Path, work: str, threads: int, say: execute.Say) -> None:
     """Damage inside a part shows only when it is read, so that is when it is rebuilt."""
-    plan, mended = open_plan(folder), set()
+    plan = open_plan(folder)
+    mended: set[Path] = set()
     write_text(plan.store.root / LAST_RUN, json.dumps(plan.overrides))
     while True:
         try:

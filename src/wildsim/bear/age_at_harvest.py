@@ -38,7 +38,7 @@ def solve(options: AgeAtHarvest, design: Design, fitting: Fitting, observed: Obs
     model = build_model(design, terms)
     batch, totals = build_data(design, model, observed, options.survey_weight)
     names, estimands = build_estimands(design, model, terms)
-    results = empty_results(model, names, len(batch.count))
+    results = empty_results(model, names, len(batch.aged))
     problem, limits = build_problem(model, totals, batch), Limits(**fitting.model_dump())
     fit_batch(problem, batch, level_of(model, terms), limits, estimands, results)
     return Solution(to_fits(names, results), model, terms, results)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wildsim.bear.settings import Baseline
+from wildsim.bear.settings import Baseline, Sex
 
 
 @dataclass(frozen=True)
 class Design:
     years: range
-    sexes: tuple[str, ...]
+    sexes: tuple[Sex, ...]
     survival: np.ndarray  # (sexes, ages); the last age is the plus group
     fecundity: np.ndarray  # (ages,) of the first sex
     cub_shares: np.ndarray  # (sexes,)

@@ -45,7 +45,7 @@ def build_data(
     with np.errstate(all="ignore"):
         precision = survey_weight / np.asarray(observed["survey_se"], dtype=float) ** 2
     data = Data(
-        count=by_cell(count),
+        aged=by_cell(count),
         counted=by_cell(np.broadcast_to(counted, count.shape)),
         aged_share=by_cell(aged_share(count, observed) * counted),
         survey=np.array(observed["survey"], dtype=float, order="C"),

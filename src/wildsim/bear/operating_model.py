@@ -86,7 +86,7 @@ def simulate(
         survey_multiplier[row] = conditions.survey_multiplier
         coefficients[row] = [conditions.coefficients[name] for name in shared.coefficients]
 
-    observed = _harvest_records(baseline, paths, aged, (aged_share < 1).any())
+    observed = _harvest_records(baseline, paths, aged, bool(aged_share.min() < 1))
     surveyed = paths.abundance[:, [design.years.index(year) for year in design.survey_years]]
     surveyed = surveyed[..., design.youngest_surveyed_age :].sum(axis=(2, 3))
     observed["survey"] = survey_multiplier * surveyed * (1 + survey_noise * baseline.surveys.cv)

@@ -88,8 +88,12 @@ def _estimator(settings: Settings, name: str) -> Estimator:
     def fit(observed: Observed, streams: Streams) -> Fits:
         return method.fit(Design.of(settings), settings.fitting, observed)
 
+    def check() -> None:
+        with KeyedError.within("estimator_definitions", name):
+            method.check(Design.of(settings))
+
     described = [method.model_dump(mode="json"), settings.fitting.model_dump()]
-    return Estimator(fit, described, (module_file(method.module),))
+    return Estimator(fit, described, (module_file(method.module),), check)
 
 
 def _report(study: Study, results: Path, threads: int) -> None:

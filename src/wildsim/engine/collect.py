@@ -68,7 +68,7 @@ def finished_cells(store: Store, partial: bool = False) -> Iterator[Tables]:
     study = store.study
     for scenario in study.chosen_scenarios:
         data_shelf, data, loaded = store.data(scenario), None, None
-        for estimator in study.chosen_estimators or [None]:
+        for estimator in study.chosen_estimators or [""]:
             shelf = store.fits(scenario, estimator) if estimator else data_shelf
             runs = [store.replicates]
             if partial:
@@ -79,7 +79,7 @@ def finished_cells(store: Store, partial: bool = False) -> Iterator[Tables]:
             if data is None or runs != loaded:
                 batches = [parts.read_data_sets(data_shelf, run, observed=False) for run in runs]
                 data, loaded = join_data_sets(batches), runs
-            cell = Cell(scenario, estimator, np.concatenate(runs, dtype=np.int32))
+            cell = Cell(scenario, estimator or None, np.concatenate(runs, dtype=np.int32))
             if estimator:
                 fits = join_fits([parts.read_fits(shelf, run) for run in runs])
                 yield estimation_rows(cell, data, fits, study.headline)

@@ -39,6 +39,7 @@ class Estimator:
     fit: Callable[[Observed, Streams], Fits]
     settings: object
     code: tuple[Path, ...]
+    check: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True)

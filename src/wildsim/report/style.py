@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable
 
-import matplotlib as mpl
+from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -24,7 +25,7 @@ GREY = "#777777"
 WIDTH_INCHES = 9.0
 
 STYLE = {
-    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
@@ -59,9 +60,9 @@ def panels(
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
     """One legend above the panels, with each label once."""
-    found = {}
+    found: dict[str, Artist] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             found.setdefault(label, handle)
     if found:
-        figure.legend(found.values(), found, loc="outside upper center", ncols=columns)
+        figure.legend(list(found.values()), list(found), loc="outside upper center", ncols=columns)

@@ -41,7 +41,7 @@ def fit_batch(
 
 @step
 def select(batch: Data, row: int, data: Data) -> None:
-    copy(batch.count[row], data.count)
+    copy(batch.aged[row], data.aged)
     copy(batch.counted[row], data.counted)
     copy(batch.aged_share[row], data.aged_share)
     copy(batch.survey[row], data.survey)

@@ -31,7 +31,7 @@ def start(problem: Problem, level: np.ndarray) -> None:
         surveyed += data.survey[k]
         for i in range(totals.year[k] * classes, (totals.year[k] + 1) * classes):
             if data.aged_share[i] > 0.0:
-                taken += data.count[i] / data.aged_share[i]
+                taken += data.aged[i] / data.aged_share[i]
     rate = min(max(taken / surveyed, 0.01), 0.6) if taken > 0.0 and surveyed > 0.0 else 0.2
     for j in range(len(level)):
         work.parameters[j] = level[j] * math.log(-math.log1p(-rate))
@@ -42,7 +42,7 @@ def start(problem: Problem, level: np.ndarray) -> None:
     clear(per_animal)
     for i in range(model.years * classes):
         if i < classes or (i + 1) % model.ages:
-            observed[model.cohort[i]] += data.count[i]
+            observed[model.cohort[i]] += data.aged[i]
             per_animal[model.cohort[i]] += data.aged_share[i] * state.harvest[i]
     typical = 1.0
     for j in range(model.sizes):

@@ -25,8 +25,8 @@ def evaluate(problem: Problem) -> float:
     sum_totals(state, totals)
 
     deviance = splat(0.0)
-    for i in range(0, len(data.count), WIDTH):
-        count, expected = load(data.count, i), at_least(load(state.harvest, i), _TINY)
+    for i in range(0, len(data.aged), WIDTH):
+        count, expected = load(data.aged, i), at_least(load(state.harvest, i), _TINY)
         misfit = count * log(at_least(count / expected, _TINY))
         deviance += load(data.counted, i) * expected - count + misfit
     value = lane_sum(deviance)
@@ -56,9 +56,9 @@ def differentiate(problem: Problem, exact: bool) -> None:
     differentiate_totals(model, state, totals)
     clear(d.gradient)
     clear_rows(d.hessian)
-    for i in range(0, len(data.count), WIDTH):
+    for i in range(0, len(data.aged), WIDTH):
         reciprocal = 1.0 / at_least(load(state.harvest, i), _TINY)
-        ratio = load(data.count, i) * reciprocal
+        ratio = load(data.aged, i) * reciprocal
         store(d.abundance_slope, i, splat(0.0))
         store(d.harvest_slope, i, load(data.counted, i) - ratio)
         store(d.harvest_bend, i, (ratio if exact else load(data.aged_share, i)) * reciprocal)

@@ -80,9 +80,9 @@ class Data(NamedTuple):
     harvest and its yearlings' harvest.
     """
 
-    count: np.ndarray  # (cells,) animals of known sex and age
+    aged: np.ndarray  # (cells,) animals of known sex and age
     counted: np.ndarray  # (cells,) 1 where the cell's harvest was recorded, alone or in a pool
-    aged_share: np.ndarray  # (cells,) rough share of the cell's harvest that is in `count`
+    aged_share: np.ndarray  # (cells,) rough share of the cell's harvest that is in `aged`
     survey: np.ndarray  # (surveys,)
     survey_precision: np.ndarray  # (surveys,) weight / se^2
     pooled: np.ndarray  # (pools,) animals known only to lie in a set of classes
