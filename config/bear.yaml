@@ -166,3 +166,9 @@ bear:
     tolerance: 1.0e-10 # Newton decrement: twice the fall in the objective that is still expected
     min_eigenvalue: 1.0e-9 # of the exact Hessian, scaled to a unit diagonal
     min_harvest_rate: 1.0e-4 # below this overall rate, abundance is running away
+
+  # [ours] What the report asks of an estimator, for abundance in the last year, to say it holds.
+  trust:
+    max_relative_bias: 0.05
+    min_coverage: 0.90
+    min_convergence: 0.95

@@ -15,11 +15,11 @@ from wildsim.engine.settings import (
     Seed,
     Settings,
     find_file,
+    require_known,
     unknown,
     validate,
 )
 from wildsim.engine.study import Study
-from wildsim.errors import SettingsError
 from wildsim.paths import WORKFLOW_ROOT
 
 # Each module has a `Settings` class and `define(settings) -> Study`.
@@ -66,7 +66,7 @@ class Config:
     def studies(self, names: Iterable[str], check_names: bool = True) -> dict[str, Study]:
         """Define the studies, with the top level's choice of scenarios and estimators."""
         with naming_sources(self.files + self.overrides):
-            studies = {name: self._define(name) for name in names}
+            studies = {name: self.define(name) for name in names}
             for kind in ("scenarios", "estimators"):
                 chosen = getattr(self.run, kind) or []
                 defined = [one for study in studies.values() for one in getattr(study, kind)]
@@ -83,9 +83,9 @@ class Config:
                         study.estimators[estimator].check()
         return studies
 
-    def _define(self, name: str) -> Study:
-        if name not in self.all_studies:
-            raise SettingsError(unknown("study", name, self.all_studies))
+    def define(self, name: str) -> Study:
+        """The study as its own section has it."""
+        require_known("study", [name], self.all_studies)
         # A study's own section beats the top level, and the command line beats both.
         sections = []
         for layers in (self.files, self.overrides):
@@ -146,9 +146,7 @@ def define(
 
 
 def _refuse_unknown(kind: str, chosen: Iterable[str], defined: Iterable[str]) -> None:
-    for name in chosen:
-        if name not in defined:
-            raise KeyedError((kind,), unknown(kind.removesuffix("s"), name, defined))
+    require_known(kind.removesuffix("s"), chosen, defined, kind)
 
 
 def _study_name(entry: str) -> str:

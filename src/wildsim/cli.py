@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wildsim import __version__
+from wildsim.commands import prune, replay, status, workspace
 from wildsim.errors import WildsimError
 
 app = typer.Typer(
@@ -31,8 +32,18 @@ def wildsim(
     """Simulation-estimation studies for wildlife population ecology."""
 
 
+app.command()(workspace.init)
+app.command()(workspace.run)
+app.command()(status.status)
+app.command()(replay.replay)
+app.command()(prune.prune)
+
+
 def main() -> None:
     try:
+        # Unparsed, so that `--` and clusters of short options reach snakemake as they were typed.
+        if sys.argv[1:2] == ["run"] and sys.argv[2:] != ["--help"]:
+            workspace.run(sys.argv[2:])
         app(prog_name="wildsim")
     except (WildsimError, OSError) as error:
         print(f"wildsim: {error}", file=sys.stderr)

@@ -10,3 +10,8 @@ WORKFLOW_ROOT = _IN_WHEEL if (_IN_WHEEL / "Snakefile").exists() else _PACKAGE.pa
 
 RESULTS = Path("results")
 LAST_RUN = "last_run.json"  # In a study's store: what the command line added to the config.
+
+
+def snakefile() -> str:
+    """The path of the workflow's Snakefile, for a `module` directive."""
+    return str(WORKFLOW_ROOT / "Snakefile")

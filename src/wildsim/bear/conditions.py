@@ -58,6 +58,26 @@ class Conditions:
             coefficients=dict(self.coefficients),
         )
 
+    def check(self) -> None:
+        """After a user's departure: the kernel trusts shapes, and would take NaN for a rate."""
+        for name in (
+            "cloglog_harvest",
+            "logit_survival",
+            "reporting",
+            "registration",
+            "cub_deviation",
+        ):
+            values = np.array(getattr(self, name), dtype=float, order="C")
+            shape = self.design.shape[:1] if name == "cub_deviation" else self.design.shape
+            if values.shape != shape or np.isnan(values).any():
+                raise ValueError(f"conditions.{name} must have shape {shape}, and no NaN")
+            setattr(self, name, values)
+        chances = np.array([self.reporting, self.registration])
+        if chances.min() < 0 or chances.max() > 1 or self.cub_deviation.min() < 0:
+            raise ValueError("a chance is outside 0 to 1, or a cub deviation is negative")
+        if not 0 < self.survey_multiplier < np.inf:
+            raise ValueError("conditions.survey_multiplier must be positive")
+
     @property
     def harvest_rate(self) -> np.ndarray:
         return -np.expm1(-np.exp(self.cloglog_harvest)) * self.design.hunted

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -23,6 +24,11 @@ from wildsim.engine.settings import Settings
 
 class Departure(Settings):
     is_random: ClassVar[bool] = False  # One that is not is applied once, for all replicates.
+
+    @property
+    def code(self) -> tuple[Path, ...]:
+        """Source files, beyond the operating model's, that its effect depends on."""
+        return ()
 
     @abstractmethod
     def apply(self, conditions: Conditions, rng: np.random.Generator) -> None: ...

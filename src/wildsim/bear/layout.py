@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wildsim.bear.design import Design, logit
-from wildsim.bear.kernel.lanes import padded
+from wildsim.bear.kernel.lanes import WIDTH, padded
 from wildsim.bear.kernel.structures import (
     Data,
     Derivatives,
+    Local,
     Model,
     Problem,
     State,
@@ -88,9 +89,11 @@ def build_problem(model: Model, totals: Sequence[Total], batch: Data) -> Problem
         carried=aligned(cells),
         abundance=aligned(cells),
         harvest=aligned(cells),
+        survivors_h=aligned(cells),
+        survivors_s=aligned(cells),
         effects=aligned(rows),
         sizes=aligned(model.first_coefficient),
-        tangent=aligned(cells, coefficients),
+        tangent=aligned(coefficients // WIDTH, cells, WIDTH),
         plus_members=aligned(model.years * model.sexes, model.first_coefficient),
     )
     derivatives = Derivatives(
@@ -99,8 +102,10 @@ def build_problem(model: Model, totals: Sequence[Total], batch: Data) -> Problem
         harvest_bend=aligned(cells),
         adjoint=aligned(cells),
         adjoint_bend=aligned(cells),
-        adjoint_tangent=aligned(model.sexes * model.ages, coefficients),
-        row_slopes=aligned(2, padded(rows)),
+        future=aligned(cells),
+        local=Local(*aligned(len(Local._fields), cells)),
+        by_class=aligned(model.sexes * model.ages, 3 * WIDTH),
+        row_slopes=aligned(rows),
         row_tangents=aligned(2, rows, coefficients),
         gradient=aligned(parameters),
         hessian=aligned(parameters, parameters),

@@ -1,6 +1,7 @@
 """The estimators' options. Each method's code is imported only when it fits."""
 
 import importlib
+from pathlib import Path
 from typing import ClassVar, Literal
 
 from pydantic import Field
@@ -8,11 +9,16 @@ from pydantic import Field
 from wildsim.bear.design import Design
 from wildsim.bear.settings import Amount, Fitting
 from wildsim.engine.batches import Fits, Observed
+from wildsim.engine.fingerprints import module_file
 from wildsim.engine.settings import Count, KeyedError, Settings, unknown
 
 
 class Method(Settings):
     module: ClassVar[str]  # has fit(options, design, fitting, observed)
+
+    @property
+    def code(self) -> tuple[Path, ...]:
+        return (module_file(self.module),)
 
     def fit(self, design: Design, fitting: Fitting, observed: Observed) -> Fits:
         return importlib.import_module(self.module).fit(self, design, fitting, observed)

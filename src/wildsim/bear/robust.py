@@ -40,6 +40,7 @@ def solve(options: Robust, design: Design, fitting: Fitting, observed: Observed)
         precision=aligned(padded(model.parameters)),
         columns=aligned(padded(model.parameters), padded(len(penalised))),
         variance=aligned(padded(len(penalised))),
+        last_move=np.zeros(len(blocks)),
         sd=np.full((data_sets, len(blocks)), np.nan),
         dispersion=np.ones(data_sets),
     )

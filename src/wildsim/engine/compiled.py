@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 
 from wildsim.engine.fingerprints import code_digest, digest
 
@@ -24,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken, so NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_STEP_OPTIONS = {**_OPTIONS, "nopython": True, "_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: Function, *, allocates: bool = False) -> Function:
@@ -46,12 +48,23 @@ def allocating_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It cannot allocate, and Python cannot call it."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _Step(function, targetoptions=_STEP_OPTIONS)
 
 
 def inlined_step(function: Function) -> Function:
     """A step small enough that a call would cost more than its work."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _Step(function, targetoptions={**_STEP_OPTIONS, "forceinline": True})
+
+
+def merged_step(function: Function) -> Function:
+    """A step that only calls others. Numba compiles all callees again at each level of calls."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+class _Step(CPUDispatcher):
+    def get_call_template(self, args: tuple, kws: dict) -> tuple:
+        """Compile once for a type, not again for each constant that a caller passes."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
 class _ForgivingCache(FunctionCache):

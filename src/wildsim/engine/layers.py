@@ -1,5 +1,7 @@
 """Settings files, merged in order, that remember where each key came from."""
 
+import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -98,3 +100,30 @@ def _refuse_repeated_keys(path: Path, node: yaml.Node | None, depth: int = 0) ->
             raise SettingsError(f"{path}, line {line}: {name.value} is set twice")
         seen.add(str(name.value))
         _refuse_repeated_keys(path, value, depth + 1)
+
+
+def typed(value: Any) -> Any:
+    """For values that no model checks: `--config` hands nested numbers and flags over as text."""
+    if isinstance(value, Mapping):
+        return {key: typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [typed(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|true|false", value):
+        return json.loads(value)
+    return value
+
+
+def parse_overrides(entries: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE entries, as Snakemake's --config takes them."""
+    values = {}
+    for entry in entries:
+        key, equals, text = entry.partition("=")
+        try:
+            values[key] = yaml.safe_load(text)
+        except yaml.YAMLError:
+            equals = ""
+        if not equals:
+            raise SettingsError(f"--config {entry}: expected KEY=VALUE, with the value in YAML")
+    return values

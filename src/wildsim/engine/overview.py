@@ -17,12 +17,17 @@ def overview(study: Study, summary: pa.Table) -> str:
     keys = list(zip(*(_texts(column) for column in columns.columns), strict=True))
     first = next((Estimand(name, year) for _, name, year in keys if name), Estimand("(none)"))
     headline = study.headline or (first,)
-    wanted = {(measure, *estimand) for measure in _SHOWN for estimand in [*headline, (None, None)]}
-    cells: dict[tuple[str, str], dict[tuple, dict[str, Any]]] = {}
-    for position, key in enumerate(keys):
-        if key in wanted:
-            row = summary.slice(position, 1).to_pylist()[0]
-            cells.setdefault((row["scenario"], row["estimator"]), {})[key] = row
+    # An estimator that stops short of the headline's year is shown at its last.
+    positions: dict[tuple[str, str], dict[tuple, int]] = {}
+    where = zip(_texts(summary["scenario"]), _texts(summary["estimator"]), strict=True)
+    for position, (cell, (measure, name, year)) in enumerate(zip(where, keys, strict=True)):
+        for wanted, until in [*headline, (None, None)] if measure in _SHOWN else []:
+            if name == wanted and (year == until or (year and until and year < until)):
+                positions.setdefault(cell, {})[measure, wanted, until] = position
+    cells = {
+        cell: {key: summary.slice(position, 1).to_pylist()[0] for key, position in found.items()}
+        for cell, found in positions.items()
+    }
 
     converged = ("convergence", None, None)
     if study.estimators:
@@ -31,7 +36,9 @@ def overview(study: Study, summary: pa.Table) -> str:
         rows = [["scenario", "estimator", "relative bias", "coverage", "convergence", "fits"]]
         for cell, found in cells.items():
             figures = [_show(found.get(key), 100) for key in shown]
-            rows.append([*cell, *figures, str(found[converged]["n"])])
+            year = found.get(shown[0], {}).get("year", headline[0].year)
+            name = cell[1] if year == headline[0].year else f"{cell[1]} ({year})"
+            rows.append([cell[0], name, *figures, str(found[converged]["n"])])
     else:
         title = f"{study.name}: means +- Monte Carlo standard error"
         rows = [["scenario", *map(str, headline), "replicates"]]
@@ -58,6 +65,11 @@ def tabulate(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
     ]
 
 
+def digits_for(mcse: float) -> int:
+    """Decimal places that show two digits of a Monte Carlo error."""
+    return min(max(1 - math.floor(math.log10(mcse)), 0), 8) if 0 < mcse < math.inf else 3
+
+
 def _texts(column: pa.ChunkedArray) -> list[Any]:
     plain = column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
     return plain.to_pylist()
@@ -67,6 +79,6 @@ def _show(row: dict[str, Any] | None, scale: int = 1) -> str:
     if row is None or row["value"] is None:
         return "-"
     value, mcse = row["value"] * scale, (row["mcse"] or 0) * scale
-    digits = 1 if scale > 1 else min(max(1 - math.floor(math.log10(mcse or 0.01)), 0), 6)
+    digits = 1 if scale > 1 else digits_for(mcse)
     error = "?" if row["mcse"] is None else f"{mcse:.{digits}f}"
     return f"{value:z.{digits}f} +- {error}"

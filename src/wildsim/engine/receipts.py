@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from wildsim.engine.files import write_text
-from wildsim.engine.fingerprints import code_digest, digest
+from wildsim.engine.fingerprints import code_digest, digest, module_file
 from wildsim.engine.store import PUBLISHED, Shelf, Store
 
 FOLDER = Path(".snakemake", "wildsim")
 REPORTED = "reported.txt"  # In the store: the id of the plan that the report was drawn from.
+_TEMPLATE = module_file("wildsim.report.page").with_suffix(".html")
 _LONG_AGO = (10**9, 10**9)
 
 
@@ -39,7 +40,7 @@ class Plan:
 
     @property
     def report_id(self) -> str:
-        return digest(self.id, code_digest(*self.store.study.report_code))
+        return digest(self.id, code_digest(*self.store.study.report_code, _TEMPLATE))
 
     def receipt(self, work: range | str, suffix: str) -> Path:
         name = work if isinstance(work, str) else f"{work[0]}-{work[-1]}"

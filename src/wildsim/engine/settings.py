@@ -61,6 +61,14 @@ class StudySettings(Settings):
     estimators: Names | None = None
 
 
+class Trust(Settings):
+    """What a report asks of an estimator before it says that the estimator holds."""
+
+    max_relative_bias: float = Field(default=0.05, gt=0)
+    min_coverage: Probability = 0.9
+    min_convergence: Probability = 0.95
+
+
 class KeyedError(SettingsError, ValueError):
     """Causes by key. Raised in a validator, the key is relative to the settings being checked."""
 
@@ -102,6 +110,13 @@ def find_file(name: str, search_path: Sequence[Path], *key: str) -> Path:
         if (path := folder / Path(name).expanduser()).is_file():
             return path.resolve()
     raise KeyedError(key, f"no file {name!r} in {' or '.join(map(str, folders))}")
+
+
+def require_known(what: str, names: Iterable[str], valid: Iterable[str], *key: str) -> None:
+    for name in names:
+        if name not in valid:
+            cause = unknown(what, name, valid)
+            raise KeyedError(key, cause) if key else SettingsError(cause)
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from wildsim.engine.files import as_text_cell, atomically, remove, slug, write_text
+from wildsim.engine.overview import digits_for
 from wildsim.report.style import STYLE
 
 Draw = Callable[[], Figure]
@@ -112,10 +113,11 @@ def write_csv(path: Path, data: pd.DataFrame) -> None:
         safe.to_csv(draft, index=False)
 
 
-def with_error(value: float, mcse: float, digits: int = 1, scale: float = 1) -> str:
-    """A figure and its Monte Carlo standard error."""
+def with_error(value: float, mcse: float, digits: int | None = 1, scale: float = 1) -> str:
+    """A figure and its Monte Carlo standard error; if `digits` is None, as many as that needs."""
     if pd.isna(value):
         return _format(value)
+    digits = digits_for(mcse * scale) if digits is None else digits
     error = "?" if pd.isna(mcse) else f"{mcse * scale:,.{digits}f}"
     return f"{value * scale:z,.{digits}f} ± {error}"
 

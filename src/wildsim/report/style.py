@@ -1,12 +1,14 @@
 """One look for every figure."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from cycler import cycler
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Paul Tol's muted scheme, which readers with any common colour blindness can tell apart.
 PALETTE = (
@@ -56,6 +58,35 @@ def panels(
         axes[position].remove()
         axes[position - columns].tick_params(labelbottom=True)
     return figure, axes[:count]
+
+
+def side_by_side(rows: Sequence[str], columns: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    """A grid in which each row is one Axes, and column k spans x from k to k + 1.
+
+    Axes are slow to lay out, and a grid of 160 would take most of a report's time.
+    """
+    figure, axes = panels(len(rows), columns=1, height=max(1.15, 2.5 / len(rows)))
+    for ax, row in zip(axes, rows, strict=True):
+        ax.set(xlim=(0, len(columns)), xticks=[])
+        ax.set_title(short(row), loc="left", size=9, pad=3)
+        ax.vlines(
+            range(1, len(columns)), 0, 1, "#dddddd", transform=ax.get_xaxis_transform(), lw=0.6
+        )
+    for k, column in enumerate(columns):
+        style = {"ha": "center", "size": min(9, 64 / len(columns)), "textcoords": "offset points"}
+        axes[0].annotate(
+            short(column), ((k + 0.5) / len(columns), 1), (0, 16), "axes fraction", **style
+        )  # type: ignore[arg-type]
+    return figure, axes
+
+
+def few_ticks(axis: Axis, most: int, integer: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=integer, steps=[1, 2, 2.5, 5, 10]))
+
+
+def short(name: str) -> str:
+    """A user's name, cut to a length that a figure has room for."""
+    return name if len(name) <= 26 else f"{name[:16]}\N{HORIZONTAL ELLIPSIS}{name[-9:]}"
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:

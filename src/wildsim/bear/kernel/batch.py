@@ -6,8 +6,9 @@ import numpy as np
 
 from wildsim.bear.kernel.estimands import Estimands, estimate
 from wildsim.bear.kernel.newton import MINIMUM, minimise, start
+from wildsim.bear.kernel.reference import by_reference
 from wildsim.bear.kernel.structures import Data, Limits, Problem
-from wildsim.engine.compiled import kernel, step
+from wildsim.engine.compiled import kernel, merged_step, step
 
 
 class Results(NamedTuple):
@@ -24,18 +25,19 @@ class Results(NamedTuple):
 
 @kernel
 def fit_batch(
-    problem: Problem,
+    arrays: Problem,
     batch: Data,
     level: np.ndarray,
     limits: Limits,
-    estimands: Estimands,
+    wanted: Estimands,
     results: Results,
 ) -> None:
     """`batch` has a leading axis of data sets."""
+    problem, estimands = by_reference(arrays), by_reference(wanted)
     for row in range(len(results.outcome)):
         select(batch, row, problem.data)
         start(problem, level)
-        outcome, objective, iterations = minimise(problem, limits, np.bool_(False))
+        outcome, objective, iterations = minimise(problem, limits, False)
         record(problem, estimands, results, row, outcome, objective, iterations)
 
 
@@ -52,7 +54,7 @@ def select(batch: Data, row: int, data: Data) -> None:
         copy(batch.reported[row, group], data.reported[group])
 
 
-@step
+@merged_step
 def record(
     problem: Problem,
     estimands: Estimands,

@@ -27,7 +27,7 @@ class Estimands(NamedTuple):
 def estimate(
     problem: Problem, estimands: Estimands, value: np.ndarray, variance: np.ndarray
 ) -> None:
-    model, state, _, _, work, _ = problem
+    model, state, work = problem.model, problem.state, problem.work
     totals, ratios = estimands.totals, len(estimands.total_index)
     sum_totals(state, totals)
     differentiate_totals(model, state, totals)

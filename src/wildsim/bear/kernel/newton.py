@@ -8,7 +8,7 @@ from wildsim.bear.kernel.linear_algebra import clear, factorise, solve
 from wildsim.bear.kernel.objective import differentiate, evaluate
 from wildsim.bear.kernel.projection import project
 from wildsim.bear.kernel.structures import Limits, Problem
-from wildsim.engine.compiled import step
+from wildsim.engine.compiled import merged_step, step
 
 MINIMUM, RUNAWAY, TOO_MANY_STEPS, STALLED, NOT_DEFINITE, NOT_FINITE = range(6)
 
@@ -24,7 +24,8 @@ def start(problem: Problem, level: np.ndarray) -> None:
 
     `level` is the change of parameters that raises every cloglog harvest rate by one.
     """
-    model, state, totals, _, work, data = problem
+    model, state, totals = problem.model, problem.state, problem.totals
+    work, data = problem.work, problem.data
     classes = model.sexes * model.ages
     taken, surveyed = 0.0, 0.0
     for k in range(len(data.survey)):
@@ -51,13 +52,13 @@ def start(problem: Problem, level: np.ndarray) -> None:
         work.parameters[j] = math.log(typical)
 
 
-@step
+@merged_step
 def minimise(problem: Problem, limits: Limits, exact: bool) -> tuple[int, float, int]:
     """Return the outcome, the objective and the number of steps.
 
     At a MINIMUM the workspace holds the Cholesky factor of the exact Hessian.
     """
-    model, _, _, d, work, _ = problem
+    model, d, work = problem.model, problem.derivatives, problem.work
     value = evaluate(problem)
     if not math.isfinite(value):
         return NOT_FINITE, value, 0
@@ -82,10 +83,10 @@ def minimise(problem: Problem, limits: Limits, exact: bool) -> tuple[int, float,
     return TOO_MANY_STEPS, value, limits.max_iterations
 
 
-@step
+@merged_step
 def find_direction(problem: Problem, exact: bool) -> tuple[float, bool]:
     """Solve for the step. Return its decrement, and whether the exact Hessian gave it."""
-    model, _, _, d, work, _ = problem
+    model, d, work = problem.model, problem.derivatives, problem.work
     if exact:
         differentiate(problem, True)
         exact = factorise(d.hessian, model.parameters, 0.0, work.factor)
@@ -108,10 +109,10 @@ def find_direction(problem: Problem, exact: bool) -> tuple[float, bool]:
     return decrement, exact
 
 
-@step
+@merged_step
 def search_line(problem: Problem, value: float, decrement: float) -> tuple[bool, float]:
     """Move along the direction until the objective falls. Return success and the objective."""
-    model, state, _, _, work, _ = problem
+    model, state, work = problem.model, problem.state, problem.work
     length = min(1.0, _LONGEST_STEP / _longest_move(problem))
     for j in range(model.parameters):
         work.previous[j] = work.parameters[j]

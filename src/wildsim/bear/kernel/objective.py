@@ -20,7 +20,8 @@ _TINY = 1e-150  # Stands in for an expected harvest of zero, as in a class that 
 @step
 def evaluate(problem: Problem) -> float:
     """Project from the current parameters, and return the objective."""
-    model, state, totals, _, work, data = problem
+    model, state, totals = problem.model, problem.state, problem.totals
+    work, data = problem.work, problem.data
     project(model, work.parameters, state)
     sum_totals(state, totals)
 
@@ -51,7 +52,8 @@ def evaluate(problem: Problem) -> float:
 @step
 def differentiate(problem: Problem, exact: bool) -> None:
     """After `evaluate`, find the gradient and the exact Hessian or the expected information."""
-    model, state, totals, d, work, data = problem
+    model, state, totals = problem.model, problem.state, problem.totals
+    d, work, data = problem.derivatives, problem.work, problem.data
     project_tangents(model, state)
     differentiate_totals(model, state, totals)
     clear(d.gradient)

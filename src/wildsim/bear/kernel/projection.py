@@ -41,22 +41,26 @@ def project_tangents(model: Model, state: State) -> None:
     classes = model.sexes * model.ages
     harvest_rows, survival_rows = model.harvest_terms.rows, model.survival_terms.rows
     free_survival = len(model.survival_terms.nonzero) > 0
-    for group in range((model.years - 1) * model.sexes):
-        year_row, first_class = classes + group, group % model.sexes * model.ages
-        for age in range(model.ages):
-            i, class_row = group * model.ages + age, first_class + age
-            onward, carried = model.successor[i], state.carried[i]
-            by_harvest = -state.abundance[i] * carried * state.hazard[i]
-            by_survival = state.abundance[i] * carried * (1.0 - state.survival[i])
-            for j in range(0, state.tangent.shape[1], WIDTH):
-                terms = load(harvest_rows, (class_row, j)) + load(harvest_rows, (year_row, j))
-                change = carried * load(state.tangent, (i, j)) + by_harvest * terms
-                if free_survival:
-                    terms = load(survival_rows, (class_row, j)) + load(survival_rows, (year_row, j))
-                    change += by_survival * terms
-                if age == model.ages - 1:
-                    change += load(state.tangent, (onward, j))
-                store(state.tangent, (onward, j), change)
+    for i in range(0, len(state.rate), WIDTH):
+        survivors = load(state.abundance, i) * load(state.carried, i)
+        store(state.survivors_h, i, -survivors * load(state.hazard, i))
+        store(state.survivors_s, i, survivors * (1.0 - load(state.survival, i)))
+    for year in range(model.years - 1):
+        for sex in range(model.sexes):
+            year_row, plus = classes + year * model.sexes + sex, (sex + 1) * model.ages - 1
+            for j in range(0, harvest_rows.shape[1], WIDTH):
+                year_dh = load(harvest_rows, (year_row, j))
+                year_ds = load(survival_rows, (year_row, j))
+                joining = change = splat(0.0)
+                for c in range(sex * model.ages, plus + 1):
+                    cell = np.uintp(year * classes + c)
+                    joining = change
+                    change = state.carried[cell] * load(state.tangent, (j // WIDTH, cell, 0))
+                    change += state.survivors_h[cell] * (year_dh + load(harvest_rows, (c, j)))
+                    if free_survival:
+                        change += state.survivors_s[cell] * (year_ds + load(survival_rows, (c, j)))
+                    store(state.tangent, (j // WIDTH, model.successor[cell], 0), change)
+                add_to(state.tangent, (j // WIDTH, (year + 1) * classes + plus, 0), joining)
 
     members = state.plus_members
     for sex in range(model.sexes):
@@ -87,27 +91,34 @@ def differentiate_totals(model: Model, state: State, totals: Totals) -> None:
     classes, rows = model.sexes * model.ages, model.harvest_terms.rows
     clear_rows(totals.gradient)
     for k in range(len(totals.year)):
+        year, of_harvest = totals.year[k], totals.of_harvest[k]
+        for j in range(0, rows.shape[1], WIDTH):
+            change = splat(0.0)
+            for sex in range(model.sexes):
+                year_dh = load(rows, (classes + year * model.sexes + sex, j))
+                for c in range(sex * model.ages, (sex + 1) * model.ages):
+                    i = np.uintp(year * classes + c)
+                    cell_change = load(state.tangent, (j // WIDTH, i, 0))
+                    if of_harvest:
+                        harvest_h = (state.abundance[i] - state.harvest[i]) * state.hazard[i]
+                        cell_change *= state.rate[i]
+                        cell_change += harvest_h * (year_dh + load(rows, (c, j)))
+                    change += totals.weights[k, np.uintp(c)] * cell_change
+            store(totals.gradient, (k, model.first_coefficient + j), change)
+
+        values = state.harvest if of_harvest else state.abundance
         for sex in range(model.sexes):
-            group = totals.year[k] * model.sexes + sex
-            for age in range(model.ages):
-                i, class_row = group * model.ages + age, sex * model.ages + age
-                by_abundance, by_harvest = totals.weights[k, class_row], 0.0
-                if by_abundance == 0.0:
-                    continue
-                if totals.of_harvest[k]:
-                    spared = state.abundance[i] - state.harvest[i]
-                    by_harvest = by_abundance * spared * state.hazard[i]
-                    by_abundance *= state.rate[i]
-                for j in range(0, rows.shape[1], WIDTH):
-                    terms = load(rows, (class_row, j)) + load(rows, (classes + group, j))
-                    change = by_abundance * load(state.tangent, (i, j)) + by_harvest * terms
-                    add_to(totals.gradient, (k, model.first_coefficient + j), change)
-                if age < model.ages - 1:
-                    totals.gradient[k, model.cohort[i]] += by_abundance * state.abundance[i]
-                    continue
-                for j in range(0, model.sizes, WIDTH):
-                    members = load(state.plus_members, (group, j))
-                    add_to(totals.gradient, (k, j), by_abundance * members)
+            plus = (sex + 1) * model.ages - 1
+            weight = totals.weights[k, plus] * (
+                state.rate[year * classes + plus] if of_harvest else 1.0
+            )
+            for j in range(0, model.sizes, WIDTH):
+                members = load(state.plus_members, (year * model.sexes + sex, j))
+                add_to(totals.gradient, (k, j), weight * members)
+        for sex in range(model.sexes):
+            for c in range(sex * model.ages, (sex + 1) * model.ages - 1):
+                i = np.uintp(year * classes + c)
+                totals.gradient[k, model.cohort[i]] += totals.weights[k, np.uintp(c)] * values[i]
 
 
 @step
@@ -124,4 +135,5 @@ def _predict(
             group = year * model.sexes + sex
             year_effect = effects[model.sexes * model.ages + group]
             for age in range(model.ages):
-                out[group * model.ages + age] = year_effect + effects[sex * model.ages + age]
+                class_effect = effects[np.uintp(sex * model.ages + age)]
+                out[np.uintp(group * model.ages + age)] = year_effect + class_effect

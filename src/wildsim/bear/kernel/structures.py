@@ -42,9 +42,11 @@ class State(NamedTuple):
     carried: np.ndarray  # share that survives both the hunt and the year
     abundance: np.ndarray
     harvest: np.ndarray
+    survivors_h: np.ndarray  # d survivors / d cloglog harvest rate
+    survivors_s: np.ndarray  # d survivors / d logit survival
     effects: np.ndarray  # (rows of Terms,) scratch
     sizes: np.ndarray  # (sizes,)
-    tangent: np.ndarray  # (cells, coefficients) d abundance / d coefficient
+    tangent: np.ndarray  # (coefficients / 8, cells, 8) d abundance / d coefficient
     plus_members: np.ndarray  # (years * sexes, sizes) each cohort's number in the plus group
 
 
@@ -58,6 +60,19 @@ class Totals(NamedTuple):
     gradient: np.ndarray  # (n, parameters)
 
 
+class Local(NamedTuple):
+    """Derivatives by cell in abundance (n), cloglog harvest rate (h) and logit survival (s)."""
+
+    h: np.ndarray
+    s: np.ndarray
+    nn: np.ndarray
+    nh: np.ndarray
+    hh: np.ndarray
+    ns: np.ndarray
+    hs: np.ndarray
+    ss: np.ndarray
+
+
 class Derivatives(NamedTuple):
     """The objective's derivatives by cell, and by parameter once they have been swept back."""
 
@@ -66,9 +81,11 @@ class Derivatives(NamedTuple):
     harvest_bend: np.ndarray  # second derivative
     adjoint: np.ndarray  # slope in abundance, later years included
     adjoint_bend: np.ndarray
-    adjoint_tangent: np.ndarray  # (classes, coefficients)
-    row_slopes: np.ndarray  # (2, rows of Terms) for harvest and survival
-    row_tangents: np.ndarray  # (2, rows of Terms, coefficients)
+    future: np.ndarray  # the later years' part of the adjoint
+    local: Local
+    by_class: np.ndarray  # (classes, 3 lanes) scratch
+    row_slopes: np.ndarray  # (rows of Terms,) scratch
+    row_tangents: np.ndarray  # (2, rows of Terms, coefficients) for harvest and survival
     gradient: np.ndarray  # (parameters,)
     hessian: np.ndarray  # (parameters, parameters) upper triangle
 

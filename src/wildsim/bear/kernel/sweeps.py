@@ -1,99 +1,138 @@
 """Carry derivatives by cell back through the years, to give the gradient and the Hessian.
 
 Every cell has one successor, so the Hessian costs cells x coefficients, not cells x parameters^2.
+In names, n is a cell's abundance, h its cloglog harvest rate and s its logit survival. Indices are
+unsigned in the inner loops, which spares Numba's test for a negative one.
 """
 
-from wildsim.bear.kernel.lanes import WIDTH, add_to, load, store
+import numpy as np
+
+from wildsim.bear.kernel.lanes import WIDTH, add_to, load, splat, store
 from wildsim.bear.kernel.linear_algebra import clear_rows
 from wildsim.bear.kernel.structures import Derivatives, Model, State
-from wildsim.engine.compiled import step
+from wildsim.engine.compiled import merged_step, step
+
+_BY_N, _BY_H, _BY_S = 0, WIDTH, 2 * WIDTH  # columns of Derivatives.by_class
 
 
-@step
+@merged_step
 def sweep_back(model: Model, state: State, d: Derivatives, exact: bool) -> None:
     """Add the cells' part to the gradient and the Hessian. Needs `project_tangents`.
 
     Unless `exact`, the projection's own curvature is left out, which gives a Gauss-Newton matrix.
     """
-    _sweep_cells(model, state, d, 1.0 if exact else 0.0)
+    curvature = 1.0 if exact else 0.0
+    _sweep_adjoints(model, state, d, curvature)
+    _differentiate_cells(state, d, curvature)
+    _sweep_tangents(model, state, d)
     _gather_coefficients(model, d)
     _link_cohorts_in_plus_groups(model, state, d)
 
 
 @step
-def _sweep_cells(model: Model, state: State, d: Derivatives, curvature: float) -> None:
-    classes, offset = model.sexes * model.ages, model.first_coefficient
+def _sweep_adjoints(model: Model, state: State, d: Derivatives, curvature: float) -> None:
+    """The slope and the bend of the objective in each abundance, and so in each cohort's size."""
+    for cell in range(model.years * model.sexes * model.ages - 1, -1, -1):
+        i = np.uintp(cell)
+        onward, rate, carried = model.successor[i], state.rate[i], state.carried[i]
+        d.future[i] = future = carried * d.adjoint[onward]
+        d.adjoint[i] = slope = d.abundance_slope[i] + d.harvest_slope[i] * rate + future
+        bend = d.harvest_bend[i] * rate * rate + carried * carried * d.adjoint_bend[onward]
+        d.adjoint_bend[i] = bend
+        if model.entry_share[i] > 0.0:
+            n, size = state.abundance[i], model.cohort[i]
+            d.gradient[size] += n * slope
+            d.hessian[size, size] += n * (n * bend + curvature * slope)
+
+
+@step
+def _differentiate_cells(state: State, d: Derivatives, curvature: float) -> None:
+    """First and second derivatives of a cell's misfit plus the worth of its survivors."""
+    local = d.local
+    for i in range(0, len(state.rate), WIDTH):
+        n, rate, hazard = load(state.abundance, i), load(state.rate, i), load(state.hazard, i)
+        future, bend = load(d.future, i), load(d.harvest_bend, i)
+        dying, rate_h = 1.0 - load(state.survival, i), hazard * (1.0 - rate)
+        per_animal_h = load(d.harvest_slope, i) * rate_h - future * hazard
+        harvest_h, ns = n * rate_h, curvature * future * dying
+        store(local.h, i, n * per_animal_h)
+        store(local.s, i, n * future * dying)
+        store(local.nn, i, bend * rate * rate)
+        store(local.nh, i, bend * rate * harvest_h + curvature * per_animal_h)
+        hh = bend * harvest_h * harvest_h + curvature * n * per_animal_h * (1.0 - hazard)
+        store(local.hh, i, hh)
+        store(local.ns, i, ns)
+        store(local.hs, i, -n * ns * hazard)
+        store(local.ss, i, n * ns * (2.0 * dying - 1.0))
+
+
+@step
+def _sweep_tangents(model: Model, state: State, d: Derivatives) -> None:
+    """Differentiate the adjoint sweep by the coefficients, eight at a time."""
+    classes, local = model.sexes * model.ages, d.local
     harvest_rows, survival_rows = model.harvest_terms.rows, model.survival_terms.rows
     free_survival = len(model.survival_terms.nonzero) > 0
-    clear_rows(d.adjoint_tangent)
-    clear_rows(d.row_slopes)
-    clear_rows(d.row_tangents[0])
-    if free_survival:
-        clear_rows(d.row_tangents[1])
-
-    for group in range(model.years * model.sexes - 1, -1, -1):
-        year_row, first_class = classes + group, group % model.sexes * model.ages
-        for age in range(model.ages):
-            i, class_row = group * model.ages + age, first_class + age
-            older_class = first_class + min(age + 1, model.ages - 1)
-            n, rate, hazard = state.abundance[i], state.rate[i], state.hazard[i]
-            carried, dying = state.carried[i], 1.0 - state.survival[i]
-            slope, bend = d.harvest_slope[i], d.harvest_bend[i]
-            future = carried * d.adjoint[model.successor[i]]
-
-            # Below, n is abundance, h is cloglog harvest rate, and s is logit survival.
-            rate_h = hazard * (1.0 - rate)
-            per_animal_h, per_animal_s = slope * rate_h - future * hazard, future * dying
-            nn = bend * rate * rate
-            nh = bend * rate * n * rate_h + curvature * per_animal_h
-            hh = bend * (n * rate_h) ** 2 + curvature * n * per_animal_h * (1.0 - hazard)
-            ns = curvature * per_animal_s
-            hs, ss = -n * ns * hazard, n * ns * (2.0 * dying - 1.0)
-
-            d.adjoint[i] = d.abundance_slope[i] + slope * rate + future
-            d.adjoint_bend[i] = nn + carried * carried * d.adjoint_bend[model.successor[i]]
-            d.row_slopes[0, class_row] += n * per_animal_h
-            d.row_slopes[0, year_row] += n * per_animal_h
-            if free_survival:
-                d.row_slopes[1, class_row] += n * per_animal_s
-                d.row_slopes[1, year_row] += n * per_animal_s
-
-            for j in range(0, harvest_rows.shape[1], WIDTH):
-                dn = load(state.tangent, (i, j))
-                dh = load(harvest_rows, (class_row, j)) + load(harvest_rows, (year_row, j))
-                later = carried * load(d.adjoint_tangent, (older_class, j))
-                by_n = nn * dn + nh * dh + later
-                by_h = nh * dn + hh * dh - n * hazard * later
-                if free_survival:
-                    ds = load(survival_rows, (class_row, j)) + load(survival_rows, (year_row, j))
-                    by_n += ns * ds
-                    by_h += hs * ds
-                    by_s = ns * dn + hs * dh + ss * ds + n * dying * later
-                    add_to(d.row_tangents, (1, class_row, j), by_s)
-                    add_to(d.row_tangents, (1, year_row, j), by_s)
-                store(d.adjoint_tangent, (class_row, j), by_n)
-                add_to(d.row_tangents, (0, class_row, j), by_h)
-                add_to(d.row_tangents, (0, year_row, j), by_h)
-
-            if model.entry_share[i] > 0.0:
-                size = model.cohort[i]
-                d.gradient[size] += n * d.adjoint[i]
-                d.hessian[size, size] += n * (n * d.adjoint_bend[i] + curvature * d.adjoint[i])
-                for j in range(0, harvest_rows.shape[1], WIDTH):
-                    by_n = load(d.adjoint_tangent, (class_row, j))
-                    add_to(d.hessian, (size, offset + j), n * by_n)
+    for j in range(0, harvest_rows.shape[1], WIDTH):
+        clear_rows(d.by_class)
+        for year in range(model.years - 1, -1, -1):
+            for sex in range(model.sexes):
+                group, plus = year * model.sexes + sex, (sex + 1) * model.ages - 1
+                year_dh = load(harvest_rows, (classes + group, j))
+                year_ds = load(survival_rows, (classes + group, j))
+                year_by_h = year_by_s = splat(0.0)
+                for c in range(sex * model.ages, plus + 1):
+                    i = np.uintp(year * classes + c)
+                    dn, dh = (
+                        load(state.tangent, (j // WIDTH, i, 0)),
+                        year_dh + load(harvest_rows, (c, j)),
+                    )
+                    later = load(d.by_class, (min(c + 1, plus), _BY_N))
+                    by_n = local.nn[i] * dn + local.nh[i] * dh + state.carried[i] * later
+                    by_h = local.nh[i] * dn + local.hh[i] * dh + state.survivors_h[i] * later
+                    if free_survival:
+                        ds = year_ds + load(survival_rows, (c, j))
+                        by_n += local.ns[i] * ds
+                        by_h += local.hs[i] * ds
+                        by_s = local.ns[i] * dn + local.hs[i] * dh + local.ss[i] * ds
+                        by_s += state.survivors_s[i] * later
+                        add_to(d.by_class, (c, _BY_S), by_s)
+                        year_by_s += by_s
+                    store(d.by_class, (c, _BY_N), by_n)
+                    add_to(d.by_class, (c, _BY_H), by_h)
+                    year_by_h += by_h
+                store(d.row_tangents, (0, classes + group, j), year_by_h)
+                store(d.row_tangents, (1, classes + group, j), year_by_s)
+                # Cohorts enter as cubs, or at any age in the first year.
+                for c in range(sex * model.ages, sex * model.ages + 1 if year else plus + 1):
+                    i = np.uintp(year * classes + c)
+                    by_size = state.abundance[i] * load(d.by_class, (c, _BY_N))
+                    add_to(d.hessian, (model.cohort[i], model.first_coefficient + j), by_size)
+        for c in range(classes):
+            store(d.row_tangents, (0, c, j), load(d.by_class, (c, _BY_H)))
+            store(d.row_tangents, (1, c, j), load(d.by_class, (c, _BY_S)))
 
 
 @step
 def _gather_coefficients(model: Model, d: Derivatives) -> None:
-    offset = model.first_coefficient
-    for which in range(2):
+    offset, classes = model.first_coefficient, model.sexes * model.ages
+    for which in range(2 if len(model.survival_terms.nonzero) else 1):
         terms = model.survival_terms if which else model.harvest_terms
+        slopes = d.local.s if which else d.local.h
+        for c in range(classes):
+            d.row_slopes[c] = 0.0
+        for year in range(model.years):
+            for sex in range(model.sexes):
+                year_slope = 0.0
+                for c in range(sex * model.ages, (sex + 1) * model.ages):
+                    slope = slopes[np.uintp(year * classes + c)]
+                    d.row_slopes[np.uintp(c)] += slope
+                    year_slope += slope
+                d.row_slopes[classes + year * model.sexes + sex] = year_slope
         for k in range(len(terms.nonzero)):
             row, column = terms.nonzero[k, 0], terms.nonzero[k, 1]
             term = terms.rows[row, column]
-            d.gradient[offset + column] += term * d.row_slopes[which, row]
-            for j in range(0, terms.rows.shape[1], WIDTH):
+            d.gradient[offset + column] += term * d.row_slopes[row]
+            for j in range(column - column % WIDTH, terms.rows.shape[1], WIDTH):
                 tangent = load(d.row_tangents, (which, row, j))
                 add_to(d.hessian, (offset + column, offset + j), term * tangent)
 
@@ -105,6 +144,6 @@ def _link_cohorts_in_plus_groups(model: Model, state: State, d: Derivatives) -> 
         plus = (group + 1) * model.ages - 1
         joining = state.abundance[plus - 1] * state.carried[plus - 1]
         link = joining * state.carried[plus] * d.adjoint_bend[model.successor[plus]]
-        for j in range(0, model.sizes, WIDTH):
-            members = load(state.plus_members, (group, j))
-            add_to(d.hessian, (model.cohort[plus - 1], j), link * members)
+        cohort = model.cohort[plus - 1]
+        for j in range(cohort - cohort % WIDTH, model.sizes, WIDTH):
+            add_to(d.hessian, (cohort, j), link * load(state.plus_members, (group, j)))

@@ -11,7 +11,8 @@ import numpy as np
 
 from wildsim.bear.kernel.batch import Results, copy, record, select
 from wildsim.bear.kernel.estimands import Estimands
-from wildsim.bear.kernel.linear_algebra import clear_rows, quadratic_forms
+from wildsim.bear.kernel.lanes import WIDTH, load, splat, store
+from wildsim.bear.kernel.linear_algebra import clear, clear_rows, quadratic_forms
 from wildsim.bear.kernel.newton import (
     MINIMUM,
     TOO_MANY_STEPS,
@@ -21,6 +22,7 @@ from wildsim.bear.kernel.newton import (
     start,
 )
 from wildsim.bear.kernel.objective import evaluate
+from wildsim.bear.kernel.reference import by_reference
 from wildsim.bear.kernel.structures import Data, Limits, Problem
 from wildsim.engine.compiled import kernel, step
 
@@ -36,30 +38,33 @@ class Components(NamedTuple):
     precision: np.ndarray  # (parameters,) scratch
     columns: np.ndarray  # (parameters, penalised) scratch
     variance: np.ndarray  # (penalised,) scratch
+    last_move: np.ndarray  # (blocks,) scratch
     sd: np.ndarray  # (data sets, blocks)
     dispersion: np.ndarray  # (data sets,)
 
 
 @kernel
 def fit_batch_with_variances(
-    problem: Problem,
+    arrays: Problem,
     batch: Data,
     level: np.ndarray,
     limits: Limits,
-    estimands: Estimands,
+    wanted: Estimands,
     results: Results,
     components: Components,
 ) -> None:
     """`batch.penalty` holds the fixed precisions, and starting values for the others."""
+    problem, estimands = by_reference(arrays), by_reference(wanted)
     for row in range(len(results.outcome)):
         select(batch, row, problem.data)
         copy(batch.penalty[row], components.precision)
+        clear(components.last_move)
         start(problem, level)
         dispersion, steps, settled = 1.0, 0, False
         while steps < limits.max_iterations and not settled:
             steps += 1
             value = evaluate(problem)
-            decrement, _ = find_direction(problem, np.bool_(False))
+            decrement, _ = find_direction(problem, False)
             moved, value = search_line(problem, value, decrement)
             if not moved:
                 break
@@ -81,8 +86,11 @@ def fit_batch_with_variances(
 def _update(
     problem: Problem, components: Components, row: int, dispersion: float
 ) -> tuple[float, float]:
-    """One Fellner-Schall step (Wood and Fasiolo 2017). Return the dispersion and the change."""
-    model, _, _, _, work, data = problem
+    """One scoring step on the Laplace likelihood. Return the dispersion and the largest change.
+
+    It has the fixed point of the Fellner-Schall update, and reaches it in fewer steps.
+    """
+    model, work, data = problem.model, problem.work, problem.data
     first = components.bounds[0]
     clear_rows(components.columns)
     for j in range(first, model.parameters):
@@ -91,14 +99,16 @@ def _update(
 
     change = 0.0
     for block in range(len(components.bounds) - 1):
-        squares, freedom = 0.0, 0.0
-        for j in range(components.bounds[block], components.bounds[block + 1]):
-            squares += work.parameters[j] ** 2
-            freedom += 1.0 - data.penalty[j] * components.variance[j - first]
-        sd = max(math.sqrt(squares / max(freedom, 1e-12)), _SMALLEST_SD)
-        change = max(change, abs(sd - components.precision[components.bounds[block]] ** -0.5))
-        components.sd[row, block] = sd
-        for j in range(components.bounds[block], components.bounds[block + 1]):
+        begin, end = components.bounds[block], components.bounds[block + 1]
+        variance = 1.0 / components.precision[begin]
+        move = _score_variance(problem, components, begin, end, variance)
+        if move * components.last_move[block] < 0.0:
+            move *= 0.5  # Scoring can overshoot back and forth.
+        components.last_move[block] = move
+        sd = math.sqrt(min(max(variance + move, variance / 25.0), variance * 100.0))
+        components.sd[row, block] = sd = max(sd, _SMALLEST_SD)
+        change = max(change, abs(sd - math.sqrt(variance)))
+        for j in range(begin, end):
             components.precision[j] = sd**-2
 
     fitted = float(model.sizes + model.parameters - model.first_coefficient)
@@ -110,9 +120,32 @@ def _update(
 
 
 @step
+def _score_variance(
+    problem: Problem, components: Components, begin: int, end: int, variance: float
+) -> float:
+    """The change of a block's variance: (u'u - variance tr S) / tr S^2, with S its smoother."""
+    first, whitened = components.bounds[0], components.columns
+    penalty, smoother_row = problem.data.penalty[begin], problem.work.scratch
+    squares, trace, trace_of_square = 0.0, 0.0, 0.0
+    for j in range(begin, end):
+        for k in range((begin - first) // WIDTH * WIDTH, end - first, WIDTH):
+            covariance = splat(0.0)
+            for r in range(j, problem.model.parameters):
+                covariance += whitened[r, j - first] * load(whitened, (r, k))
+            store(smoother_row, k, -penalty * covariance)
+        smoother_row[j - first] += 1.0
+        squares += problem.work.parameters[j] ** 2
+        trace += smoother_row[j - first]
+        for k in range(begin - first, end - first):
+            trace_of_square += smoother_row[k] ** 2
+    return (squares - variance * trace) / max(trace_of_square, 1e-30)
+
+
+@step
 def _pearson(problem: Problem) -> tuple[float, float]:
     """The statistic and its number of cells, over the aged counts."""
-    model, state, totals, _, work, data = problem
+    model, state, totals = problem.model, problem.state, problem.totals
+    work, data = problem.work, problem.data
     classes = model.sexes * model.ages
     extra = math.expm1(work.parameters[model.parameters - 1])
     squares, cells = 0.0, 0.0

@@ -1,0 +1,1 @@
+"""The bear study's report."""

@@ -1,0 +1,1 @@
+"""Users' own studies, estimators and departures."""

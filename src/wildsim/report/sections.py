@@ -1,0 +1,118 @@
+"""The sections that any estimation study's report can have."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from wildsim.engine.batches import Estimand
+from wildsim.engine.settings import Trust
+from wildsim.report.cell_figures import dot_plots, performance_map
+from wildsim.report.page import Page, with_error
+from wildsim.report.paired import paired_differences
+from wildsim.report.results import CELL, Results
+from wildsim.report.verdicts import HOLDS, in_words, verdicts
+from wildsim.report.zip_plot import MOST_INTERVALS, zip_plot
+
+_MOST_FAILURE_ROWS = 60
+_IN_PERCENT = ("relative_bias", "coverage", "convergence")
+
+
+def add_answer(page: Page, results: Results, trust: Trust) -> None:
+    found = verdicts(results, trust)
+    page.heading("Which estimators can be trusted")
+    dead = results.measure("convergence").query("value == 0").index
+    if len(dead):
+        page.warning(f"Every fit failed for {'; '.join(f'{e} in {s}' for s, e in dead)}.")
+    page.items(in_words(results, found))
+    page.text(
+        f"The test is {results.headline}. An estimator holds where its relative bias is within "
+        f"{trust.max_relative_bias:.0%}, its 95% intervals cover the truth at least "
+        f"{trust.min_coverage:.0%} of the time, and at least {trust.min_convergence:.0%} of its "
+        "fits are ok, each beyond Monte Carlo error. It fails where it misses one of these beyond "
+        f"that error. The limits are ours, and are the `trust` settings.{results.stopping_short()}"
+    )
+    page.figure(
+        "performance_map",
+        partial(performance_map, results),
+        f"Bias, coverage and convergence for {results.headline}. Each cell gives the value ± its "
+        "Monte Carlo standard error. A cell is bold and coloured only if its 95% Monte Carlo "
+        "interval excludes the target: orange above it, purple below, and deeper the further "
+        "off. A dash means that there is no such figure.",
+    )
+    data, shown = found.to_frame("verdict"), found.to_frame("verdict")
+    for name in (*_IN_PERCENT, "rmse", "interval_width"):
+        measure = results.measure(name, None if name == "convergence" else results.headline)
+        data[[name, f"{name}_mcse", f"{name}_n"]] = measure[["value", "mcse", "n"]]
+        label = name.replace("_", " ") + (" (%)" if name in _IN_PERCENT else "")
+        style = {"scale": 100} if name in _IN_PERCENT else {"digits": None}
+        shown[label] = [with_error(row.value, row.mcse, **style) for row in measure.itertuples()]
+    shown["ok fits"] = (data["convergence"] * data["convergence_n"]).round().astype(int)
+    caption = f"The measures for {results.headline}, ± their Monte Carlo standard errors."
+    page.table("headline", data.reset_index(), caption, shown.reset_index(), folded=len(data) > 16)
+
+
+def add_zip_plot(page: Page, results: Results) -> None:
+    if results.per_replicate(results.headline).dropna(subset=["truth", "lower", "upper"]).empty:
+        return
+    page.figure(
+        "zip_plot",
+        partial(zip_plot, results),
+        f"Zip plot of the 95% intervals for {results.headline}. Each line is one interval, coloured "
+        "if it covers the truth (the vertical line) and grey if it misses. With right coverage the "
+        "colour stops at the dashed line; a lopsided top shows bias. Each panel shows up to "
+        f"{MOST_INTERVALS} intervals, evenly spaced in rank, and cuts them off at its edges.",
+    )
+
+
+def add_paired_differences(
+    page: Page, results: Results, estimands: Sequence[Estimand], trust: Trust
+) -> None:
+    found = [paired_differences(results.per_replicate(one), one) for one in estimands]
+    if all(one.empty for one in found):
+        return
+    pairs = pd.concat([one for one in found if not one.empty])
+    held = (verdicts(results, trust) == HOLDS).groupby("estimator").sum()
+    candidates = [name for name in results.estimators if name in set(pairs["reference"])]
+    reference = max(candidates, key=lambda name: held[name])
+    against = pairs[(pairs["reference"] == reference) & (pairs["n"] > 0)]
+    if against.empty:
+        return
+    panels = {}
+    for (estimand, measure), rows in against.groupby(["estimand", "measure"], sort=False):
+        values = rows.set_index(CELL)[["value", "mcse"]]
+        if measure == "absolute_error":
+            panels[f"Difference in absolute error\n({estimand})"] = values
+        elif measure == "coverage" and estimand == str(estimands[0]):
+            panels[f"Difference in coverage, in points\n({estimand})"] = 100 * values
+    page.heading("Paired differences")
+    page.figure(
+        "paired_differences",
+        partial(dot_plots, results, panels),
+        f"Each estimator less {reference}, on the same data sets. Pairs are joined by replicate, "
+        "and need both fits to be ok. Left of zero means a smaller error, in the estimand's units, "
+        "or less coverage. Bars are 95% Monte Carlo intervals.",
+    )
+    errors = [with_error(row.value, row.mcse, digits=None) for row in against.itertuples()]
+    shown = against[[*CELL, "estimand", "measure", "n"]].assign(difference=errors)
+    caption = f"Mean differences from {reference}. The CSV file has every pair of estimators."
+    page.table("paired_differences", pairs, caption, shown, folded=True)
+
+
+def add_failures(page: Page, results: Results, study: str) -> None:
+    page.heading("Failed fits")
+    total = int(results.measure("convergence")["n"].sum())
+    if results.failures.empty:
+        page.text(f"All {total:,} fits are ok.")
+        return
+    groups = results.failures.groupby([*CELL, "status", "reason"], dropna=False, sort=False)
+    counts = groups["replicate"].agg(fits="size", first_replicate="min").reset_index()
+    counts = counts.sort_values("fits", ascending=False, kind="stable")
+    page.text(
+        f"{len(results.failures):,} of {total:,} fits failed. They count against convergence, and "
+        f"enter no other measure. `wildsim replay {study} SCENARIO REPLICATE` refits one."
+    )
+    caption = "Failures by status and reason, the commonest first."
+    if len(counts) > _MOST_FAILURE_ROWS:
+        caption += f" The CSV file has all {len(counts)} rows."
+    page.table("failures", counts, caption, counts.head(_MOST_FAILURE_ROWS))

@@ -1,0 +1,70 @@
+"""Which estimator can be trusted where, allowing for Monte Carlo error."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from wildsim.engine.batches import Z_95
+from wildsim.engine.settings import Trust
+from wildsim.report.results import Results
+
+HOLDS, FAILS, UNCLEAR = "holds", "fails", "unclear"
+
+
+def mean_limits(measure: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    reach = stdtrit(measure["n"] - 1, 0.975) * measure["mcse"]
+    return measure["value"] - reach, measure["value"] + reach
+
+
+def share_limits(measure: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Wilson's interval, which keeps a width at 0% and 100%, where the standard error has none."""
+    share, weight = measure["value"], Z_95**2 / measure["n"]
+    reach = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return (share + weight / 2 - reach) / (1 + weight), (share + weight / 2 + reach) / (1 + weight)
+
+
+def verdicts(results: Results, trust: Trust) -> pd.Series:
+    """By cell: whether every limit is met, or some limit is missed, beyond Monte Carlo error."""
+    bias = results.measure("relative_bias", results.headline)
+    coverage = results.measure("coverage", results.headline)
+    convergence = results.measure("convergence")
+    least_bias, most_bias = mean_limits(bias)
+    least_coverage, most_coverage = share_limits(coverage)
+    least_ok, most_ok = share_limits(convergence)
+    fails = (
+        (least_bias > trust.max_relative_bias)
+        | (most_bias < -trust.max_relative_bias)
+        | (most_coverage < trust.min_coverage)
+        | (most_ok < trust.min_convergence)
+        | (convergence["value"] == 0)
+    )
+    no_bias, no_interval = bias["value"].isna(), coverage["value"].isna()
+    holds = (
+        (no_bias | (np.maximum(-least_bias, most_bias) <= trust.max_relative_bias))
+        & (no_interval | (least_coverage >= trust.min_coverage))
+        & (least_ok >= trust.min_convergence)
+        & ~(no_bias & no_interval)
+    )
+    return pd.Series(np.select([fails, holds], [FAILS, HOLDS], UNCLEAR), index=bias.index)
+
+
+def in_words(results: Results, found: pd.Series) -> list[tuple[str, str]]:
+    """A sentence for each estimator, the most widely trusted first."""
+    coverage = results.measure("coverage", results.headline)["value"]
+    convergence = results.measure("convergence")["value"]
+    entries = []
+    for name in results.estimators:
+        own = found.xs(name, level="estimator")
+        holds, fails, unclear = (list(own.index[own == one]) for one in (HOLDS, FAILS, UNCLEAR))
+        text = f"holds in {len(holds)} of {len(own)} scenarios"
+        text += f": {', '.join(holds)}." if 0 < len(holds) < len(own) else "."
+        if fails:
+            text += f" It fails in {', '.join(fails) if holds or unclear else 'every one'}."
+        if unclear:
+            where = ", ".join(unclear) if holds or fails else "any"
+            text += f" These replicates cannot settle {where}."
+        has_fits = convergence.xs(name, level="estimator").any()
+        if has_fits and coverage.xs(name, level="estimator").isna().all():
+            text += " It gives no interval, so its coverage is not judged."
+        entries.append((-len(holds), len(fails), name, text))
+    return [(name, text) for *_, name, text in sorted(entries, key=lambda entry: entry[:2])]

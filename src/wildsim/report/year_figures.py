@@ -1,0 +1,78 @@
+"""Figures that follow an estimand through the years."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from wildsim.engine.batches import Z_95
+from wildsim.report.results import CELL, Results
+from wildsim.report.style import (
+    GREY,
+    TRUTH,
+    few_ticks,
+    panels,
+    shared_legend,
+    short,
+    side_by_side,
+)
+
+
+def trajectories(results: Results, estimand: str, label: str, scale: float = 1) -> Figure:
+    """A row for each scenario and a column for each estimator."""
+    rows = results.bands[results.bands["estimand"] == estimand]
+    bands = rows.pivot(index=[*CELL, "year"], columns="measure", values="value") / scale
+    cells = {cell: group.droplevel(CELL).dropna(how="all") for cell, group in bands.groupby(CELL)}
+    first, last = rows["year"].min(), rows["year"].max()
+    figure, axes = side_by_side(results.scenarios, results.estimators)
+    for ax, scenario in zip(axes, results.scenarios, strict=True):
+        highest_truth = 0.0
+        for k, name in enumerate(results.estimators):
+            band = cells.get((scenario, name))
+            if band is None or band.empty:
+                ax.text(k + 0.5, 0.5, "no fit", ha="center", transform=ax.get_xaxis_transform())
+                continue
+            x, colour = (
+                k + 0.06 + 0.88 * (band.index - first) / (last - first),
+                results.colours[name],
+            )
+            ax.fill_between(x, band["q025"], band["q975"], color=colour, alpha=0.35, linewidth=0)
+            ax.plot(x, band["median"], color=colour)
+            ax.plot(x, band["true_mean"], color=TRUTH, linewidth=0.8)
+            highest_truth = max(highest_truth, band["true_mean"].max())
+        ax.set_ylim(0, min(ax.get_ylim()[1], 2.5 * highest_truth or np.inf))
+        few_ticks(ax.yaxis, 3)
+    if not rows.empty:
+        years = MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]).tick_values(first, last)
+        years = [year for year in years if first <= year <= last][::2]
+        ticks = [(k, year) for k in range(len(results.estimators)) for year in years]
+        places = [k + 0.06 + 0.88 * (year - first) / (last - first) for k, year in ticks]
+        axes[-1].set_xticks(places, [f"{year:.0f}" for _, year in ticks], size=7)
+    axes[-1].set_xlabel("Year")
+    figure.supylabel(label)
+    return figure
+
+
+def by_year(results: Results, estimand: str, measure: str, label: str, target: float) -> Figure:
+    """A panel for each scenario, in percent."""
+    summary = results.summary
+    rows = summary[(summary["estimand"] == estimand) & (summary["measure"] == measure)]
+    cells = dict(iter(rows.dropna(subset="value").groupby(CELL)))
+    is_share = measure == "coverage"
+    figure, axes = panels(len(results.scenarios), sharex=True, sharey=is_share)
+    for ax, scenario in zip(axes, results.scenarios, strict=True):
+        for name in results.estimators:
+            if (cell := cells.get((scenario, name))) is not None:
+                year, value = cell["year"].to_numpy(), 100 * cell["value"].to_numpy()
+                reach, colour = 100 * Z_95 * cell["mcse"].to_numpy(), results.colours[name]
+                ax.fill_between(year, value - reach, value + reach, color=colour, alpha=0.25, lw=0)
+                ax.plot(year, value, color=colour, linewidth=1.1, label=short(name))
+        ax.axhline(100 * target, color=GREY, linewidth=0.8, linestyle="--")
+        ax.set_title(short(scenario))
+        few_ticks(ax.xaxis, 3, integer=True)
+        few_ticks(ax.yaxis, 5)
+        if is_share:
+            ax.set_ylim(-2, 102)
+    figure.supxlabel("Year")
+    figure.supylabel(label)
+    shared_legend(figure)
+    return figure

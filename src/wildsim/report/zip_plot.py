@@ -1,0 +1,49 @@
+"""The zip plot of Morris, White and Crowther (2019)."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wildsim.report.results import CELL, Results
+from wildsim.report.style import GREY, TRUTH, side_by_side
+
+MOST_INTERVALS = 100
+_MISSED = "#bbbbbb"
+
+
+def zip_plot(results: Results) -> Figure:
+    rows = results.per_replicate(results.headline).dropna(subset=["truth", "lower", "upper"])
+    relative = bool((rows["truth"] > 0).all())
+    unit = rows["truth"] / 100 if relative else 1
+    rows = rows.assign(
+        **{k: (rows[k] - rows["truth"]) / unit for k in ("estimate", "lower", "upper")}
+    )
+    # The error over the interval's reach on that side: above 1 exactly where the interval misses.
+    reach = rows["estimate"] - rows["lower"].where(rows["estimate"] > 0, rows["upper"])
+    rows = rows.assign(miss=(rows["estimate"] / reach).abs().fillna(0)).sort_values("miss")
+    cells = dict(iter(rows.groupby(CELL)))
+    estimators = [name for name in results.estimators if name in set(rows["estimator"].unique())]
+    limit = float(f"{np.quantile(rows[['lower', 'upper']].abs(), 0.97):.1g}") or 1.0
+
+    figure, axes = side_by_side(results.scenarios, estimators)
+    for ax, scenario in zip(axes, results.scenarios, strict=True):
+        for k, name in enumerate(estimators):
+            if (cell := cells.get((scenario, name))) is None:
+                continue
+            shown = min(len(cell), MOST_INTERVALS)
+            ranks = (np.arange(shown) + 0.5) / shown
+            lower, upper = cell[["lower", "upper"]].to_numpy()[(ranks * len(cell)).astype(int)].T
+            covers = (lower <= 0) & (upper >= 0)
+            ends = [k + 0.5 + 0.46 * np.clip(x / limit, -1, 1) for x in (lower, upper)]
+            for which, colour in [(covers, results.colours[name]), (~covers, _MISSED)]:
+                # One broken line is drawn far faster than a hundred segments.
+                x = np.column_stack([*ends, np.full(shown, np.nan)])[which].ravel()
+                ax.plot(x, np.repeat(100 * ranks[which], 3), color=colour, linewidth=0.7)
+        ax.vlines(np.arange(len(estimators)) + 0.5, 0, 100, color=TRUTH, linewidth=0.5)
+        ax.axhline(95, color=GREY, linewidth=0.6, linestyle="--")
+        ax.set(ylim=(0, 100), yticks=[0, 50, 95])
+    ticks = [(k, side) for k in range(len(estimators)) for side in (-0.5, 0, 0.5)]
+    labels = [f"{side * limit:g}" for _, side in ticks]
+    axes[-1].set_xticks([k + 0.5 + 0.46 * side for k, side in ticks], labels, size=7)
+    axes[-1].set_xlabel(f"Interval less the truth{' (% of the truth)' if relative else ''}")
+    figure.supylabel("Rank, from the nearest hit to the farthest miss (%)")
+    return figure

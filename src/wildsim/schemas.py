@@ -1,0 +1,22 @@
+"""Write JSON schemas of the settings, for editors: `python -m wildsim.schemas FOLDER`."""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+from wildsim.catalog import BUILT_IN, RunSettings
+
+
+def schemas() -> dict[str, str]:
+    """The text of each schema, by file name."""
+    models = {name: importlib.import_module(module).Settings for name, module in BUILT_IN.items()}
+    return {
+        f"{name}.schema.json": json.dumps(model.model_json_schema(), indent=1) + "\n"
+        for name, model in {"config": RunSettings, **models}.items()
+    }
+
+
+if __name__ == "__main__":
+    for name, text in schemas().items():
+        Path(sys.argv[1], name).write_text(text, encoding="utf-8")
