@@ -23,7 +23,7 @@ from wildsim.engine.execute import simulate
 from wildsim.engine.study import Study
 
 MODELS, WEIGHTS = ("covariates", "year"), (0, 1, 200)
-FRAMEWORKS, SETUPS = ("CppAD", "TMBad"), ("usual", "gradient", "hessian")
+SETUPS = ("usual", "gradient", "hessian")
 # Objective; estimates in standard errors; standard errors, relative. nlminb's own stopping rule
 # leaves differences of about a tenth of these.
 TOLERANCES = (1e-3, 0.05, 0.01)
@@ -35,7 +35,9 @@ def main() -> None:
     parser.add_argument("--build", type=Path, help="keep the compiled templates in this folder")
     parser.add_argument("--fits-only", action="store_true", help="skip the whole command")
     parser.add_argument("--save", type=Path, help="write a few of TMB's results, for the tests")
+    parser.add_argument("--tmbad", action="store_true", help="try the TMBad framework as well")
     options = parser.parse_args()
+    frameworks = ["CppAD", "TMBad"] if options.tmbad else ["CppAD"]
     if not shutil.which("Rscript"):
         sys.exit("This needs R and TMB: apt-get install r-base-dev r-cran-tmb r-cran-rcppeigen")
 
@@ -49,7 +51,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.build or Path(scratch)
         write_inputs(folder, Design.of(study.settings), data.observed)
-        for framework in FRAMEWORKS:
+        for framework in frameworks:
             for setup in SETUPS:
                 fitted = fit_with_tmb(folder, framework, setup)
                 times, gaps = fitted[[0, -1], 0], differences(ours, fitted[:, 1:])
@@ -67,7 +69,7 @@ def main() -> None:
             save_reference(options.save, data.observed, fitted[:, 1:])
 
     baselines = {
-        "usual": min(seconds[framework, "usual"] for framework in FRAMEWORKS),
+        "usual": min(seconds[framework, "usual"] for framework in frameworks),
         "fastest": min(seconds.values()),
     }
     for name, each in baselines.items():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from wildsim.custom.loading import load_module
 from wildsim.engine.layers import Layer, merge, naming_sources, read_layer
 from wildsim.engine.settings import (
     Count,
@@ -29,6 +30,7 @@ BUILT_IN = {
     "crane_management": "wildsim.crane.management.study",
     "bison": "wildsim.bison.study",
 }
+_WITHOUT_ESTIMATORS = ("crane_transients", "crane_management")
 MAX_CHUNKS = 10_000
 _INHERITED = ("seed", "replicates", "chunk_size")
 
@@ -62,6 +64,13 @@ class Config:
     @property
     def all_studies(self) -> list[str]:
         return [*BUILT_IN, *self.user_files]
+
+    @property
+    def outcome_studies(self) -> list[str]:
+        """Those without estimators, found without the cost of defining every study."""
+        files = self.user_files.items()
+        own = [name for name, file in files if not getattr(load_module(file), "ESTIMATORS", None)]
+        return [*_WITHOUT_ESTIMATORS, *own]
 
     def studies(self, names: Iterable[str], check_names: bool = True) -> dict[str, Study]:
         """Define the studies, with the top level's choice of scenarios and estimators."""
@@ -156,7 +165,7 @@ def _study_name(entry: str) -> str:
 def _user_files(entries: Sequence[str], search_path: Sequence[Path]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     reserved = [*BUILT_IN, *RunSettings.model_fields, "all", "simulate", "fit", "analyse"]
-    reserved += ["collect", "draw_report"]
+    reserved += ["collect", "collect_outcomes", "draw_report"]
     for entry in entries:
         name = _study_name(entry)
         if name == entry:

@@ -35,6 +35,8 @@ class Workflow:
             self._config = load_config(Path(), overrides, Path(root), Path(snakemake.workdir_init))
             self.default_studies = self._config.default_studies
             self.all_studies = self._config.all_studies
+            self.outcome_studies = self._config.outcome_studies
+            self.estimation_studies = [s for s in self.all_studies if s not in self.outcome_studies]
             self.max_threads = self._config.run.threads
             self._plans: dict[str, Plan] = {}
             if self._is_main_process:

@@ -3,10 +3,14 @@ rule collect:
     input:
         lambda wildcards: wildsim.collect_inputs(wildcards.study),
     output:
+        "results/{study}/fits.parquet",
+        "results/{study}/estimates.parquet",
         "results/{study}/summary.parquet",
         report("results/{study}/summary.csv", caption="../report/summary.rst", category="{study}"),
     log:
         "logs/{study}/collect.log",
+    wildcard_constraints:
+        study="|".join(wildsim.estimation_studies),
     conda:
         "../../environment.yml"
     threads: 2
@@ -20,6 +24,15 @@ rule collect:
         "{params.python:q} -P -m wildsim.jobs collect {params.plan:q} tables {threads} {log:q}"
 
 
+use rule collect as collect_outcomes with:
+    output:
+        "results/{study}/outcomes.parquet",
+        "results/{study}/summary.parquet",
+        report("results/{study}/summary.csv", caption="../report/summary.rst", category="{study}"),
+    wildcard_constraints:
+        study="|".join(wildsim.outcome_studies),
+
+
 rule draw_report:
     """Draw the figures and write the report. Nothing is refitted."""
     input:
@@ -29,9 +42,9 @@ rule draw_report:
         report("results/{study}/report.html", caption="../report/report.rst", category="{study}"),
     log:
         "logs/{study}/report.log",
+    localrule: True
     conda:
         "../../environment.yml"
-    localrule: True
     threads: 2
     params:
         plan=plan_folder,

@@ -8,7 +8,7 @@ import numpy as np
 from wildsim.bear.design import Design
 from wildsim.bear.kernel.batch import Results, fit_batch
 from wildsim.bear.kernel.lanes import padded
-from wildsim.bear.kernel.structures import Limits, Model
+from wildsim.bear.kernel.structures import Limits, Model, Problem
 from wildsim.bear.layout import Term, build_model, build_problem
 from wildsim.bear.methods import AgeAtHarvest
 from wildsim.bear.observations import build_data
@@ -24,6 +24,7 @@ class Solution(NamedTuple):
     model: Model
     terms: list[Term]
     results: Results
+    problem: Problem  # as the last data set left it
 
 
 def fit(options: AgeAtHarvest, design: Design, fitting: Fitting, observed: Observed) -> Fits:
@@ -41,7 +42,7 @@ def solve(options: AgeAtHarvest, design: Design, fitting: Fitting, observed: Obs
     results = empty_results(model, names, len(batch.aged))
     problem, limits = build_problem(model, totals, batch), Limits(**fitting.model_dump())
     fit_batch(problem, batch, level_of(model, terms), limits, estimands, results)
-    return Solution(to_fits(names, results), model, terms, results)
+    return Solution(to_fits(names, results), model, terms, results, problem)
 
 
 def class_terms(design: Design) -> list[Term]:

@@ -18,6 +18,8 @@ def build_data(
     may be given as `unaged` (years, sexes), `unsexed` (years, ages) and `unknown` (years,).
     """
     harvest = np.asarray(observed["harvest"], dtype=float)
+    if (np.isnan(harvest) != np.isnan(harvest[0])).any():
+        raise ValueError("data sets that lack different cells must be fitted apart")
     counted = design.hunted & ~np.isnan(harvest[0])
     count = np.where(counted, harvest, 0)
     surveyed = design.ages >= design.youngest_surveyed_age

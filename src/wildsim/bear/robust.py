@@ -40,6 +40,7 @@ def solve(options: Robust, design: Design, fitting: Fitting, observed: Observed)
         precision=aligned(padded(model.parameters)),
         columns=aligned(padded(model.parameters), padded(len(penalised))),
         variance=aligned(padded(len(penalised))),
+        turns=np.zeros(len(blocks)),
         last_move=np.zeros(len(blocks)),
         sd=np.full((data_sets, len(blocks)), np.nan),
         dispersion=np.ones(data_sets),
@@ -51,7 +52,8 @@ def solve(options: Robust, design: Design, fitting: Fitting, observed: Observed)
     fit_batch_with_variances(problem, batch, level, limits, estimands, results, components)
     results.variance[:] *= components.dispersion[:, None]
     results.gradient[:] /= components.dispersion[:, None]
-    return Solution(_with_components(to_fits(names, results), components), model, terms, results)
+    fits = _with_components(to_fits(names, results), components)
+    return Solution(fits, model, terms, results, problem)
 
 
 def _by_sex_terms(options: Robust, design: Design) -> list[Term]:

@@ -32,7 +32,7 @@ def performance_map(results: Results) -> Figure:
     for ax, (title, (measure, (lower, upper), target)) in zip(axes, maps.items(), strict=True):
         beyond = ((lower > target) | (upper < target)).to_numpy()
         distance = (measure["value"].to_numpy() - target) / _FULL_COLOUR
-        depth = np.sign(distance) * (0.1 + 0.55 * np.sqrt(np.minimum(abs(distance), 1)))
+        depth = np.sign(distance) * (0.1 + 0.4 * np.sqrt(np.minimum(abs(distance), 1)))
         fills = np.where(beyond[:, None], colormaps["PuOr_r"](0.5 + depth / 2), 1.0)
         ax.pcolormesh(fills.reshape(*shape, 4), edgecolors="#cccccc", linewidth=0.4)
         for k, row in enumerate(measure.itertuples()):

@@ -14,6 +14,7 @@ import jinja2
 import matplotlib as mpl
 import pandas as pd
 import yaml
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from wildsim.engine.files import as_text_cell, atomically, remove, slug, write_text
@@ -127,8 +128,13 @@ def _save(position: int) -> str:
     with mpl.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, image = draw(), io.BytesIO()
+        # Laid out once here, since `savefig` would draw the figure an extra time for each format.
+        if engine := figure.get_layout_engine():
+            FigureCanvasAgg(figure)
+            figure.set_dpi(mpl.rcParams["savefig.dpi"])
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
-        figure.set_layout_engine("none")  # The first drawing settled the layout.
         with atomically(stem.with_suffix(".png")) as draft:
             draft.write_bytes(image.getvalue())
         with atomically(stem.with_suffix(".pdf")) as draft:

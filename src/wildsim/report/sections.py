@@ -37,8 +37,8 @@ def add_answer(page: Page, results: Results, trust: Trust) -> None:
         partial(performance_map, results),
         f"Bias, coverage and convergence for {results.headline}. Each cell gives the value ± its "
         "Monte Carlo standard error. A cell is bold and coloured only if its 95% Monte Carlo "
-        "interval excludes the target: orange above it, purple below, and deeper the further "
-        "off. A dash means that there is no such figure.",
+        "interval excludes the target: orange above it, and purple below. "
+        "A dash means that there is no such figure.",
     )
     data, shown = found.to_frame("verdict"), found.to_frame("verdict")
     for name in (*_IN_PERCENT, "rmse", "interval_width"):
@@ -58,10 +58,10 @@ def add_zip_plot(page: Page, results: Results) -> None:
     page.figure(
         "zip_plot",
         partial(zip_plot, results),
-        f"Zip plot of the 95% intervals for {results.headline}. Each line is one interval, coloured "
-        "if it covers the truth (the vertical line) and grey if it misses. With right coverage the "
-        "colour stops at the dashed line; a lopsided top shows bias. Each panel shows up to "
-        f"{MOST_INTERVALS} intervals, evenly spaced in rank, and cuts them off at its edges.",
+        f"Zip plot of the 95% intervals for {results.headline}. Each line is one interval, "
+        "coloured if it covers the truth (the vertical line) and grey if it misses. With right "
+        "coverage the colour stops at the dashed line; a lopsided top shows bias. A panel "
+        f"shows up to {MOST_INTERVALS} intervals, evenly spaced in rank and cut off at its edges.",
     )
 
 

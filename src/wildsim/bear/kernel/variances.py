@@ -38,6 +38,7 @@ class Components(NamedTuple):
     precision: np.ndarray  # (parameters,) scratch
     columns: np.ndarray  # (parameters, penalised) scratch
     variance: np.ndarray  # (penalised,) scratch
+    turns: np.ndarray  # (blocks,) scratch
     last_move: np.ndarray  # (blocks,) scratch
     sd: np.ndarray  # (data sets, blocks)
     dispersion: np.ndarray  # (data sets,)
@@ -59,16 +60,18 @@ def fit_batch_with_variances(
         select(batch, row, problem.data)
         copy(batch.penalty[row], components.precision)
         clear(components.last_move)
+        clear(components.turns)
         start(problem, level)
-        dispersion, steps, settled = 1.0, 0, False
+        dispersion, steps, near, settled = 1.0, 0, False, False
         while steps < limits.max_iterations and not settled:
             steps += 1
             value = evaluate(problem)
-            decrement, _ = find_direction(problem, False)
+            decrement, _ = find_direction(problem, near)
             moved, value = search_line(problem, value, decrement)
             if not moved:
                 break
-            if decrement < _UPDATE_BELOW * dispersion:
+            near = decrement < _UPDATE_BELOW * dispersion
+            if near:
                 dispersion, change = _update(problem, components, row, dispersion)
                 settled = change < _SETTLED
                 for k in range(len(problem.data.survey)):
@@ -102,9 +105,11 @@ def _update(
         begin, end = components.bounds[block], components.bounds[block + 1]
         variance = 1.0 / components.precision[begin]
         move = _score_variance(problem, components, begin, end, variance)
+        # Scoring can overshoot back and forth, so each turn shortens the steps that follow.
         if move * components.last_move[block] < 0.0:
-            move *= 0.5  # Scoring can overshoot back and forth.
+            components.turns[block] += 1.0
         components.last_move[block] = move
+        move /= 1.0 + 0.5 * components.turns[block]
         sd = math.sqrt(min(max(variance + move, variance / 25.0), variance * 100.0))
         components.sd[row, block] = sd = max(sd, _SMALLEST_SD)
         change = max(change, abs(sd - math.sqrt(variance)))

@@ -56,9 +56,9 @@ def add_design(page: Page, study: Study, settings: Settings) -> None:
                 "Which values are ours.",
                 "In the shipped settings, the paper gives the initial abundances, survival, "
                 "fecundity, cub deviations, survey years and precision, and the sizes of five "
-                "departures. The harvest coefficients, the food and effort series, the food effects "
-                "by sex, the estimators' objective and weights, and any further scenario are "
-                "ours. So this study repeats the paper's design, and does not claim its numbers.",
+                "departures. The harvest coefficients, the food and effort series, the food "
+                "effects by sex, the estimators' objective and weights, and further scenarios are "
+                "ours. So this study repeats the paper's design, not its numbers.",
             ),
         ]
     )

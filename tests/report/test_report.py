@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests import toy
+from tests.report.browser import browser
+from wildsim.engine.batches import Estimand
+from wildsim.report.paired import paired_differences
+
+pytestmark = pytest.mark.xdist_group("report")
+NAME = "=<script>alert(1)</script> $\\x$ ../"
+EXTRA = f"""
+SCENARIOS = {{{NAME!r}: {{"size": 50}}}}
+ESTIMATORS["high"] = lambda observed: {{"mean": observed["sample"].mean() + 1}}
+ESTIMATORS["narrow"] = lambda observed: {{"mean": wildsim.Estimate(observed["sample"][0], 0.1)}}
+"""
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = toy.write_study(tmp_path_factory.mktemp("report"), EXTRA)
+    toy.run(folder, report=True, replicates=500)
+    return folder / "results/toy"
+
+
+def test_the_answer_is_computed(results):
+    verdicts = pd.read_csv(results / "tables/headline.csv", index_col="estimator")["verdict"]
+    expected = {"average": "holds", "resampled": "holds", "high": "fails", "narrow": "fails"}
+    assert verdicts.to_dict() == expected
+    assert "<b>average</b> holds in 1 of 1" in (results / "report.html").read_text()
+
+
+def test_two_replicates_settle_nothing(tmp_path):
+    toy.run(toy.write_study(tmp_path), report=True, replicates=2, estimators=["average"])
+    assert set(pd.read_csv(tmp_path / "results/toy/tables/headline.csv")["verdict"]) == {"unclear"}
+
+
+def test_a_users_name_stays_text(results):
+    assert "<script>" not in (results / "report.html").read_text()
+    assert set(pd.read_parquet(results / "fits.parquet")["scenario"]) == {NAME}
+    for file in ("summary.csv", "tables/headline.csv"):
+        assert set(pd.read_csv(results / file)["scenario"]) == {f"'{NAME}"}
+
+
+def test_pairs_are_joined_by_replicate():
+    rows = pd.DataFrame(
+        {
+            "replicate": [1, 2, 3, 4, 3, 2],
+            "estimator": list("aaabbb"),
+            "estimate": [100, 12, 7, 50, 11, 9],
+        }
+    ).assign(scenario="s", truth=10, lower=np.nan, upper=np.nan)
+    pairs = paired_differences(rows, Estimand("x")).query("estimator == 'a'").set_index("measure")
+    # Replicates 2 and 3: errors 2 and -3 against -1 and 1.
+    assert pairs.loc["error", ["value", "mcse", "n"]].tolist() == [-0.5, 3.5, 2]
+    assert pairs.loc["absolute_error", "value"] == 1.5
+    assert pairs.loc["coverage", "n"] == 0
+
+
+def test_a_browser_loads_it_without_errors_or_requests(results):
+    with browser() as send:
+        events = []
+        for domain in ("Page", "Network", "Log", "Runtime"):
+            send(f"{domain}.enable", events)
+        phone = {"width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": False}
+        send("Emulation.setDeviceMetricsOverride", events, **phone)
+        send("Page.navigate", events, url=(results / "report.html").as_uri())
+        check = """new Promise(done => { const poll = () => document.readyState != 'complete'
+            ? setTimeout(poll, 50) : done([[...document.images].map(i => i.naturalWidth > 0),
+            document.documentElement.scrollWidth <= innerWidth]); poll() })"""
+        found = send(
+            "Runtime.evaluate", events, expression=check, awaitPromise=True, returnByValue=True
+        )
+    assert found["result"]["value"] == [[True] * 3, True]
+    requests = [e["params"]["request"]["url"] for e in events if e["method"].endswith("WillBeSent")]
+    assert [url for url in requests if not url.startswith("data:")] == [
+        (results / "report.html").as_uri()
+    ]
+    assert not [e for e in events if e["method"] in ("Log.entryAdded", "Runtime.exceptionThrown")]

@@ -1,0 +1,87 @@
+"""The cluster profiles give the rows of a local run."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tests import toy
+from tests.support import ROOT, command, table
+
+# Stands in for PBS: notes what was asked for, and runs the job in the background.
+QSUB = """#!/bin/sh
+echo "$@" >> "$(dirname "$0")/asked"
+for script; do :; done
+sh "$script" > "$(dirname "$0")/job.log" 2>&1 &
+echo $!
+"""
+
+
+def submit(profile, folder, *arguments):
+    start = [sys.executable, "-m", "snakemake", "--profile", ROOT / "profiles" / profile]
+    return list(map(str, [*start, "--directory", folder, *arguments]))
+
+
+def assert_local_rows(folder, study, **overrides):
+    local = toy.write_study(folder.with_name("local"))
+    toy.run(local, study, **overrides)
+    for name in ("fits", "estimates", "summary"):
+        assert_frame_equal(table(folder, study, name), table(local, study, name), check_exact=True)
+
+
+def test_cluster_generic(tmp_path):
+    folder, qsub = toy.write_study(tmp_path / "run"), tmp_path / "qsub"
+    qsub.write_text(QSUB)
+    qsub.chmod(0o755)
+    arguments = (
+        "results/toy/summary.csv",
+        "--seconds-between-status-checks=1",
+        "--config",
+        "threads=2",
+    )
+    path = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    command(*submit("cluster-generic", folder, *arguments), env=path)
+    assert "select=1:ncpus=2:mem=1800mb -l walltime=360" in (tmp_path / "asked").read_text()
+    assert_local_rows(folder, "toy")
+
+
+def has_test_cluster():
+    if not shutil.which("scontrol") or not os.access("/etc/slurm/slurm.conf", os.R_OK):
+        return False
+    return "wildsim-test" in command("scontrol", "show", "config", check=False).stdout
+
+
+@pytest.mark.xdist_group("bear")
+def test_slurm_with_a_cancelled_job(tmp_path):
+    if not has_test_cluster():
+        pytest.skip("there is no Slurm test cluster here; `.ci/slurm start` starts one")
+    folder, log = tmp_path / "run", tmp_path / "snakemake.log"
+    folder.mkdir()
+    no_accounting = ["--slurm-status-command=squeue", "--slurm-no-account"]
+    quick = ["--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=1"]
+    config = ["replicates=6", "threads=2", "scenarios=[baseline]", "estimators=[year_w1]"]
+    arguments = ["results/bear/summary.csv", *no_accounting, *quick, "--config", *config]
+    with log.open("w") as output:
+        run = subprocess.Popen(submit("slurm", folder, *arguments), cwd=ROOT, stderr=output)
+
+    def jobs(states):
+        listed = command(
+            "squeue", "--noheader", f"--states={states}", "--format=%i|%k|%m|%Z"
+        ).stdout
+        rows = [line.split("|") for line in listed.splitlines()]
+        return [row for row in rows if row[1].startswith("rule_fit") and row[3] == str(folder)]
+
+    try:
+        while run.poll() is None and not (fitting := jobs("PENDING,RUNNING")):
+            time.sleep(0.2)
+        assert run.poll() is None, log.read_text()
+        command("scancel", fitting[0][0])
+        assert run.wait(timeout=600) == 0, log.read_text()
+    finally:
+        run.terminate()
+    assert [row[2] for row in jobs("CANCELLED") + jobs("COMPLETED")] == ["660M", "1320M"]
+    assert_local_rows(folder, "bear", replicates=6, scenarios=["baseline"], estimators=["year_w1"])
