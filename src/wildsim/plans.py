@@ -40,7 +40,9 @@ def last_run_config(directory: Path, study: str, overrides: Sequence[str] = ()) 
     if record.exists():
         values = read_layer(record).values
         # A choice that was made for another study of that run does not apply.
-        chosen = {kind: values.pop(kind) for kind in ("scenarios", "estimators") if kind in values}
+        chosen: dict[str, object] = {
+            kind: values.pop(kind) for kind in ("scenarios", "estimators") if kind in values
+        }
         layers.append(Layer(str(record), values))
         if chosen:
             config = load_config(directory, [*layers, Layer(str(record), chosen)])

@@ -20,7 +20,7 @@ from wildsim.engine.settings import KeyedError, StudySettings, Trust, find_file,
 from wildsim.engine.study import Cost, Estimator, Scenario, Streams, Study
 
 Options = dict[str, Any]
-_METHODS = {**METHODS, "custom": UserMethod}
+_METHODS: dict[str, type[Method]] = {**METHODS, "custom": UserMethod}
 
 
 class Settings(StudySettings, Baseline):

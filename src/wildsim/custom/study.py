@@ -29,7 +29,7 @@ class FileSettings(StudySettings):
 def define_from_file(name: str, file: Path, values: Mapping[str, Any]) -> Study:
     run, module = validate(FileSettings, values), load_module(file)
     model = getattr(module, "Settings", Settings)
-    simulate = getattr(module, "simulate", None)
+    simulate: Any = getattr(module, "simulate", None)
     estimators = getattr(module, "ESTIMATORS", {})
     scenarios = getattr(module, "SCENARIOS", {"baseline": {}})
     headline = getattr(module, "HEADLINE", None)
@@ -42,7 +42,7 @@ def define_from_file(name: str, file: Path, values: Mapping[str, Any]) -> Study:
     for scenario, changes in merge([scenarios, run.scenario_definitions]).items():
         with KeyedError.within("scenario_definitions", scenario):
             settings = validate(model, merge([run.settings, changes]))
-        draw = partial(simulate_each, partial(simulate, settings))  # type: ignore[arg-type]
+        draw = partial(simulate_each, partial(simulate, settings))
         defined[scenario] = Scenario(draw, settings.model_dump(mode="json"), code)
     return Study(
         name,

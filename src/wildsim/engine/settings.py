@@ -48,7 +48,9 @@ Count = Annotated[int, Field(ge=1)]
 class Settings(BaseModel):
     """Frozen options that refuse unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, validate_default=True
+    )
 
 
 class StudySettings(Settings):

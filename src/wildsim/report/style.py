@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from cycler import cycler
 from matplotlib.artist import Artist
@@ -73,10 +74,14 @@ def side_by_side(rows: Sequence[str], columns: Sequence[str]) -> tuple[Figure, l
             range(1, len(columns)), 0, 1, "#dddddd", transform=ax.get_xaxis_transform(), lw=0.6
         )
     for k, column in enumerate(columns):
-        style = {"ha": "center", "size": min(9, 64 / len(columns)), "textcoords": "offset points"}
+        style: dict[str, Any] = {
+            "ha": "center",
+            "size": min(9, 64 / len(columns)),
+            "textcoords": "offset points",
+        }
         axes[0].annotate(
             short(column), ((k + 0.5) / len(columns), 1), (0, 16), "axes fraction", **style
-        )  # type: ignore[arg-type]
+        )
     return figure, axes
 
 

@@ -93,12 +93,12 @@ def find_direction(problem: Problem, exact: bool) -> tuple[float, bool]:
     if not exact:
         differentiate(problem, False)
         for j in range(model.parameters):
-            d.hessian[j, j] = max(d.hessian[j, j], 1e-30)
+            d.hessian[j, j] = max(abs(d.hessian[j, j]), 1e-30)
         # A ridge lets a model that is not identified settle, for the filter to reject.
         ridge = 1e-11
         while not factorise(d.hessian, model.parameters, ridge, work.factor):
             ridge *= 100.0
-            if ridge > 1.0:
+            if ridge > 1e4:
                 return math.nan, False
     for j in range(len(d.gradient)):
         work.direction[j] = -d.gradient[j]
