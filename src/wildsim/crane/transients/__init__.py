@@ -1,0 +1,1 @@
+"""Transient dynamics of sandhill cranes, after Gerber and Kendall (2016)."""
