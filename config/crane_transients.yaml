@@ -3,7 +3,7 @@
 # The study is described in docs/crane-transients.md.
 crane_transients:
   replicates: 10000 # [paper] runs of each harvest scenario
-  chunk_size: 5000 # [ours] runs in one job; it never changes a result
+  chunk_size: 2500 # [ours] runs in one job; it never changes a result
 
   # Fecundity = share breeding * brood * oldest survival ^ (months_to_count / 12) / adults_per_brood
   vital_rates:

@@ -137,7 +137,7 @@ class ProjectionMatrix:
     def _class_eigenvalues(self) -> list[np.ndarray]:
         # Taken class by class, each largest eigenvalue is simple, and so is found accurately.
         blocks = (self.entries[np.ix_(stages, stages)] for stages in self._life_cycle.classes)
-        return [np.linalg.eigvals(block) for block in blocks]
+        return [np.linalg.eigvals(_balanced(block)[0]) for block in blocks]
 
     @cached_property
     def _class_rates(self) -> list[float]:
@@ -163,14 +163,35 @@ def _eigenvector(
     entries: np.ndarray, life_cycle: LifeCycle, stages: np.ndarray, rate: float
 ) -> np.ndarray:
     """The eigenvector that lives on a class and the slower stages it feeds; it sums to 1."""
-    values, vectors = np.linalg.eig(entries[np.ix_(stages, stages)])
+    balanced, scale = _balanced(entries[np.ix_(stages, stages)])
+    values, vectors = np.linalg.eig(balanced)
     vector = np.zeros(len(entries))
-    vector[stages] = np.abs(vectors[:, values.real.argmax()])
+    vector[stages] = scale * np.abs(vectors[:, values.real.argmax()])
     # Solving for the rest leaves the stages that the class never reaches at exactly 0.
     fed = np.setdiff1d(np.flatnonzero(life_cycle.reaches[:, stages[0]]), stages)
     system = rate * np.eye(len(fed)) - entries[np.ix_(fed, fed)]
     vector[fed] = np.linalg.solve(system, entries[fed] @ vector)
     return vector / vector.sum()
+
+
+def _balanced(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A class's block, with its stages counted in units that leave no entry above λ; the units.
+
+    LAPACK's own balancing stalls on a long life cycle with high fecundity and low survival, and
+    then loses most digits of λ. This is max-plus scaling, by Karp's heaviest mean loop.
+    """
+    stages = len(block)
+    if stages == 1:
+        return block, np.ones(1)
+    with np.errstate(divide="ignore"):
+        logs = np.log(block)
+    heaviest = np.zeros((stages + 1, stages))  # [k, i]: of the walks of k steps that end at i
+    for k in range(stages):
+        heaviest[k + 1] = (logs + heaviest[k]).max(axis=1)
+    steps = np.arange(stages)[:, None]
+    loop_mean = ((heaviest[-1] - heaviest[:-1]) / (stages - steps)).min(axis=0).max()
+    units = (heaviest[:-1] - steps * loop_mean).max(axis=0)
+    return np.exp(logs + units - units[:, None]), np.exp(units - units.max())
 
 
 def _checked(entries: ArrayLike) -> np.ndarray:

@@ -35,7 +35,9 @@ def inertia(matrix: ProjectionMatrix, structures: ArrayLike | None = None) -> np
 
 def size_extremes(matrix: ProjectionMatrix, structures: ArrayLike | None = None) -> Extremes:
     """Maximum attenuation and amplification: the extreme relative sizes from year 1 onwards."""
-    sizes = _sizes_until_settled(matrix)[1:] @ _shares(matrix, structures).T
+    # The long-run mean stands for the limit, which a population may approach but never reach.
+    by_stage = np.vstack([_sizes_until_settled(matrix)[1:], matrix.long_run_weights])
+    sizes = by_stage @ _shares(matrix, structures).T
     return Extremes(sizes.min(axis=0), sizes.max(axis=0))
 
 

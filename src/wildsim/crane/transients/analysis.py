@@ -23,7 +23,9 @@ def run(inputs: Inputs, folder: Path) -> None:
         write_table(folder, table, {name: tables[table] for name, tables in found.items()})
     for name, tables in found.items():
         for reason, results in tables["undefined"].groupby("reason", sort=False)["result"]:
-            print(f"wildsim: {name} has no {', '.join(results)}: {reason}", file=sys.stderr)
+            print(
+                f"wildsim: not given for {name}: {', '.join(results)} ({reason})", file=sys.stderr
+            )
 
 
 def analyse(model: Model, inputs: Inputs) -> dict[str, pd.DataFrame]:
@@ -90,7 +92,7 @@ class _Results:
             reason = f"a population wholly in stage {stages} never comes to grow at λ"
             result = "time to converge"
             if result not in self.undefined:
-                self.undefined[f"{result} that holds for every start"] = reason
+                self.undefined[f"{result} from every start"] = reason
         columns = {"stable_structure": stable, "reproductive_value": value, **self.by_stage}
         return pd.DataFrame({"stage": np.arange(len(matrix)) + 1, **columns})
 
@@ -160,12 +162,12 @@ class _Results:
     def _transients(self, starts: np.ndarray) -> dict[str, np.ndarray]:
         matrix, tolerance, count = self.matrix, self.inputs.convergence_tolerance, len(starts)
         first_step = self._attempt(
-            "reactivity or first-step attenuation",
+            "reactivity, first-step attenuation",
             lambda: starts @ matrix.standardised.sum(axis=0),
             count,
         )
         lowest, highest = self._attempt(
-            "bounds on amplification and attenuation",
+            "maximum amplification and attenuation",
             lambda: size_extremes(matrix, starts),
             (2, count),
         )

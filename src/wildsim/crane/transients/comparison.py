@@ -1,5 +1,7 @@
 """Computed results with the published ones beside them, which are NaN where there are none."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -47,8 +49,13 @@ def compare_recovery(recovery: pd.DataFrame, inputs: Inputs, published: Publishe
     return table
 
 
-def side_by_side(table: pd.DataFrame, rows: list[str], form: str, blank: str) -> pd.DataFrame:
-    """A column for each matrix, with cells such as "1.032 (1.03)". `blank` stands for NaN."""
+def side_by_side(
+    table: pd.DataFrame, rows: list[str], form: str, blank: str, order: Callable | None = None
+) -> pd.DataFrame:
+    """A column for each matrix, with cells such as "1.032 (1.03)".
+
+    `blank` stands for NaN, and `order` is a sort key for the values of `rows`.
+    """
 
     def cell(row: pd.Series) -> str:
         ours = blank if pd.isna(row["computed"]) else format(row["computed"], form)
@@ -60,5 +67,6 @@ def side_by_side(table: pd.DataFrame, rows: list[str], form: str, blank: str) ->
 
     cells = {(*row[rows], row["matrix"]): cell(row) for _, row in table.iterrows()}
     matrices, keys = table["matrix"].unique(), dict.fromkeys(key[:-1] for key in cells)
-    lines = [[*key, *(cells.get((*key, matrix)) for matrix in matrices)] for key in keys]
+    ordered = sorted(keys, key=order) if order else keys
+    lines = [[*key, *(cells.get((*key, matrix)) for matrix in matrices)] for key in ordered]
     return pd.DataFrame(lines, columns=[*rows, *matrices])

@@ -108,7 +108,9 @@ def _warn(page: Page, results: Results) -> None:
             sentences.append(f"{row.matrix} is imprimitive.")
         missing = undefined[undefined["matrix"] == row.matrix]
         for reason, names in missing.groupby("reason", sort=False)["result"]:
-            sentences.append(f"{row.matrix} has no {', '.join(names)}, because {reason}.")
+            sentences.append(
+                f"Not given for {row.matrix}: {', '.join(names)}. This is because {reason}."
+            )
         if sentences:
             page.warning(" ".join([*sentences, "All the results that are shown for it hold."]))
 
@@ -121,7 +123,7 @@ def _indices(page: Page, results: Results, indices: pd.DataFrame) -> None:
         "Growth and transient indices, with any published value in brackets. All but lambda are"
         " the largest or smallest size that any start can reach, relative to a stable start:"
         " after one year, in any year, and in the long run (inertia).",
-        comparison.side_by_side(indices, ["index"], ".3f", "does not exist"),
+        comparison.side_by_side(indices, ["index"], ".3f", "undefined"),
     )
     within = f"{100 * results.settings.convergence_tolerance:g}%"
     page.table(

@@ -55,7 +55,7 @@ class Results:
 def add_figure(page: Page, name: str, number: str | None, draw: Draw, caption: str) -> None:
     """`number` is that of the paper's matching figure, which then begins the file's name."""
     if number:
-        name, caption = f"{number}_{name}", f"{caption} Matches the paper's Figure {number}."
+        name, caption = f"{number}_{name}", f"{caption} In the paper: Figure {number}."
     page.figure(name, draw, caption)
 
 

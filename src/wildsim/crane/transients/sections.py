@@ -42,7 +42,9 @@ def all_structures(page: Page, results: Results) -> None:
         settings.published.shares_figure,
         partial(figures.grid_shares, shares),
         "The share of all starting structures whose population meets each condition in each year."
-        " Every structure on the grid counts once, so these are not chances for a real population.",
+        " Every structure on the grid counts once, so these are not chances for a real population."
+        " Growth circles λ ever more closely, so the share at λ or faster swings long after the"
+        " differences have ceased to matter.",
     )
     nearly_all = shares[shares["share"] >= _NEARLY_ALL]
     first = nearly_all.groupby(["matrix", "label"])["year"].min()
@@ -78,14 +80,13 @@ def perturbations(page: Page, results: Results, changes: pd.DataFrame) -> None:
         "F5 is the fecundity of stage 5, and S5 its survival. In a matrix that is not classified by"
         " age, a3_2 is the entry in row 3 and column 2. Each change is to one entry alone."
     )
-    by_rate = changes.sort_values("rate", key=lambda rates: rates.map(_rate_order), kind="stable")
     page.table(
         "stabilising_changes_compared",
         changes,
         "The change in one rate that makes λ = 1, with any value from the paper's Table A1 in"
         " brackets. It is not feasible if it needs a negative rate, or survival above 1. A dash"
         " marks a rate that the matrix lacks.",
-        side_by_side(by_rate, ["rate"], "z.3f", NOT_FEASIBLE),
+        side_by_side(changes, ["rate"], "z.3f", NOT_FEASIBLE, _rate_order),
     )
     rates = results.table("sensitivities").dropna(subset="rate")
     caption = "Each rate's sensitivity (dλ / d rate) and elasticity (the same in proportions)."
@@ -172,5 +173,6 @@ def harvest(page: Page, results: Results) -> None:
         )
 
 
-def _rate_order(rate: str) -> tuple[str | int, ...]:
+def _rate_order(row: tuple[str]) -> tuple[str | int, ...]:
+    (rate,) = row
     return rate[0], *map(int, rate[1:].split("_"))
