@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from tests.support import snakemake, study, table
+from wildsim.crane.transients.figures import named_projections
 from wildsim.crane.transients.report import write_report
 from wildsim.engine import collect, execute
 from wildsim.engine.store import Store
@@ -78,6 +79,13 @@ def test_a_report_holds_where_little_exists(tmp_path, drawn, entries, statement)
     assert "NA is reducible" in report
     assert statement in report
     assert all(draw().axes for draw in drawn.values())
+
+
+def test_a_logarithmic_axis_has_plain_numbers():
+    paths = pd.DataFrame({"matrix": "m", "structure": "even", "year": [0, 1], "size": [1e3, 1e6]})
+    (panel,) = named_projections(paths, [15000]).axes
+    assert panel.get_yscale() == "log"
+    assert "100,000" in [label.get_text() for label in panel.get_yticklabels()]
 
 
 def test_only_what_depends_on_a_setting_is_computed_again(tmp_path):

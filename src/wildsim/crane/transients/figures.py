@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from wildsim.report.style import GREY, PALETTE, TRUTH, colours, panels, shared_legend
+from wildsim.report.style import GREY, PALETTE, TRUTH, colours, few_ticks, panels, shared_legend
 
 _YEARS = "Years from the start"
 _SIZE = "Population size (individuals)"
 _CHANGE = "Change in the vital rate (added to its matrix entry)"
-_WIDE_RANGE = 30  # Sizes that span more than this factor get a logarithmic axis.
+_WIDE_RANGE = 30  # Values that span more than this factor get a logarithmic axis.
 
 
 def named_projections(paths: pd.DataFrame, thresholds: Sequence[float]) -> Figure:
@@ -27,7 +27,7 @@ def named_projections(paths: pd.DataFrame, thresholds: Sequence[float]) -> Figur
             panel.plot(path["year"], path["size"], color=colour[structure], label=structure)
         for threshold in thresholds:
             _reference(panel, threshold)
-        _size_axis(panel, rows["size"])
+        _scale(panel, rows["size"])
     return _labelled(figure, _YEARS, _SIZE)
 
 
@@ -48,13 +48,13 @@ def grid_ranges(ranges: pd.DataFrame, stable: pd.DataFrame) -> Figure:
                 colour = scale.cmap(int(stage) - 1)
                 panel.fill_between(*band, facecolor=(colour, 0.22), edgecolor=colour, lw=0.7)
         panel.set_ylabel(label)
+        _scale(panel, ranges[[f"{quantity}_lowest", f"{quantity}_highest"]].stack())
     if len(stable):
         axes[0].plot(stable["year"], stable["size"], color=TRUTH, label="stable structure")
-    _size_axis(axes[0], pd.concat([ranges["size_lowest"], ranges["size_highest"]]))
     for panel in axes[1:]:
         _reference(panel, 1)
     axes[-1].set_xlabel(_YEARS)
-    _whole_years(axes[-1])
+    few_ticks(axes[-1].xaxis, 7, integer=True)
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     figure.colorbar(
         scale, ax=axes, ticks=ticks, aspect=40, label="Stage with the starting majority"
@@ -70,7 +70,7 @@ def grid_shares(shares: pd.DataFrame) -> Figure:
     for panel, rows in _each(axes, shares, "label"):
         for matrix, path in rows.groupby("matrix", sort=False):
             panel.plot(path["year"], 100 * path["share"], color=colour[matrix], label=matrix)
-        _whole_years(panel)
+        few_ticks(panel.xaxis, 7, integer=True)
     return _labelled(figure, _YEARS, "Starting structures (%)")
 
 
@@ -117,16 +117,19 @@ def _each(axes: list[Axes], table: pd.DataFrame, by: str) -> Iterator[tuple[Axes
 def _matrix_panels(table: pd.DataFrame) -> tuple[Figure, list[Axes]]:
     figure, axes = panels(table["matrix"].nunique(), columns=2, height=2.5)
     for panel in axes:
-        _whole_years(panel)
+        few_ticks(panel.xaxis, 7, integer=True)
     return figure, axes
 
 
 def _rate_panels(curves: pd.DataFrame) -> tuple[Figure, list[Axes]]:
     count = curves["rate"].nunique()
     figure, axes = panels(count, columns=3 if count in (6, 9) else 5, height=1.8 + (count <= 5))
-    for panel in axes:
+    reach = curves["change"].abs().groupby(curves["rate"], sort=False).max()
+    for panel, largest_change in zip(axes, reach, strict=True):
         panel.axvline(0, color=GREY, lw=0.6, ls=":")
         panel.locator_params(nbins=3)
+        if largest_change < 0.01:  # Long labels would run into each other.
+            panel.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 3, 4, 5, 10]))
         panel.ticklabel_format(useOffset=False)
     return figure, axes
 
@@ -143,15 +146,11 @@ def _reference(panel: Axes, level: float) -> None:
     panel.axhline(level, color=GREY, lw=0.6, ls=":")
 
 
-def _whole_years(panel: Axes) -> None:
-    panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
-
-
-def _size_axis(panel: Axes, sizes: pd.Series) -> None:
-    if sizes.max() > _WIDE_RANGE * sizes[sizes > 0].min():
+def _scale(panel: Axes, values: pd.Series) -> None:
+    if values.max() > _WIDE_RANGE * values[values > 0].min():
         panel.set_yscale("log")
-    else:
-        panel.yaxis.set_major_formatter(FuncFormatter(lambda size, _: f"{size:,.10g}"))
+    panel.yaxis.set_major_formatter("{x:,.7g}")
+    panel.yaxis.set_minor_formatter("")
 
 
 def _labelled(figure: Figure, x: str, y: str) -> Figure:

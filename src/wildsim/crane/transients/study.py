@@ -12,7 +12,7 @@ from wildsim.crane.transients.published import Published
 from wildsim.crane.transients.settings import BUILT_IN_STRUCTURES, HarvestRule, Inputs
 from wildsim.engine.batches import DataSets, Estimand
 from wildsim.engine.fingerprints import module_file
-from wildsim.engine.settings import KeyedError, StudySettings, unknown
+from wildsim.engine.settings import KeyedError, StudySettings, require_known
 from wildsim.engine.study import Analysis, Cost, Scenario, Study
 
 _LARGEST_SIZE = 1e150  # Its square, in a Monte Carlo error, is still a finite number.
@@ -70,9 +70,7 @@ def harvest_cases(settings: Settings) -> dict[str, HarvestCase]:
     """By scenario name: each matrix, from each start that it has, under each allocation."""
     models, harvest = build_models(settings), settings.harvest
     known = dict.fromkeys([*BUILT_IN_STRUCTURES, *(one for m in models for one in m.structures)])
-    for start in harvest.starts:
-        if start not in known:
-            raise KeyedError(("harvest", "starts"), unknown("structure", start, known))
+    require_known("structure", harvest.starts, known, "harvest", "starts")
     cases: dict[str, HarvestCase] = {}
     for model in models:
         _refuse_overflow(settings, model)
