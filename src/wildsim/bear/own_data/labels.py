@@ -1,0 +1,94 @@
+"""Sexes and ages as people write them."""
+
+import math
+import re
+from typing import NamedTuple
+
+from wildsim.tables.cells import folded, is_blank, is_not_recorded, is_total
+
+UNKNOWN, TOTAL, ADULT = "unknown", "total", "adult"
+POOLED = "all"  # the sex of a table that does not tell the sexes apart
+
+_SEXES = {
+    "female": "f|females?|fem|does?|sows?|cows?|hinds?|ewes?|♀",
+    "male": "m|males?|bucks?|boars?|bulls?|stags?|rams?|♂",
+}
+_UNKNOWN = r"u|unk\.?|(sex |age )?unknown( sex| age)?|unaged|unsexed|undetermined|not [as]\w+ed"
+_NAMED_AGES = {
+    0: r"cubs?|fawns?|calf|calves|pups?|kits?|lambs?|[cy]oy|(young|cubs?).of.the.year|< ?1",
+    1: r"yearlings?|yrlg",
+}
+_NUMBER = r"(\d+(?:[.,](?:0+|50*|25|75))?|[.,]5)"
+_OR_OLDER = r" ?(?:\+|plus|p|(?:and|or|&) (?:older|over|up|above|more))"
+
+
+class Ages(NamedTuple):
+    """Completed years, from first to last; a plus group's last is infinite."""
+
+    first: int
+    last: float
+
+    def __str__(self) -> str:
+        if self.last == math.inf:
+            return f"{self.first}+"
+        return f"{self.first}-{self.last:g}" if self.last > self.first else str(self.first)
+
+
+Age = Ages | str
+"""Ages, or one of UNKNOWN, TOTAL and ADULT."""
+
+
+def parse_sex(label: str) -> str | None:
+    for sex, pattern in _SEXES.items():
+        if re.fullmatch(pattern, folded(label)):
+            return sex
+    return TOTAL if folded(label) == "pooled" else _unspecific(label)
+
+
+def parse_age(label: str) -> Age | None:
+    if found := _unspecific(label):
+        return found
+    # R writes the column 10+ as X10.
+    label = re.sub(r"^x(\d+)\.$", r"\1+", folded(label)).replace("≥", ">=").replace("_", " ")
+    label = re.sub(r"^(ages?|a|x)[ .]?(?=[\d<>])", "", label)
+    label = re.sub(r"(?<=[\d+])[ -]?(years?|yrs?|yo|y)\b\.?([ -]olds?)?", "", label)
+    for age, pattern in _NAMED_AGES.items():
+        if re.fullmatch(pattern, label):
+            return Ages(age, age)
+    if re.fullmatch("adults?", label):
+        return ADULT
+    if match := re.fullmatch(_NUMBER, label):
+        return Ages(_completed(match[1]), _completed(match[1]))
+    if match := re.fullmatch(f"{_NUMBER}{_OR_OLDER}|>= ?{_NUMBER}", label):
+        return Ages(_completed(match[1] or match[2]), math.inf)
+    if match := re.fullmatch(f"> ?{_NUMBER}", label):
+        return Ages(_completed(match[1]) + 1, math.inf)
+    if match := re.fullmatch(f"{_NUMBER} ?(?:-|to) ?{_NUMBER}", label):
+        first, last = map(_completed, match.groups())
+        return Ages(first, last) if first <= last else None
+    return None
+
+
+def parse_class(label: str) -> tuple[str | None, Age] | None:
+    """An age with or without a sex, such as `3`, `F3`, `male 2+` or `adult females`."""
+    if (age := parse_age(label)) is not None:
+        return None, age
+    for sex, pattern in (_SEXES | {UNKNOWN: _UNKNOWN}).items():
+        before = rf"(?:{pattern})(?:[ _.:,-]+|(?=[\d<>≥]))(?P<age>.+)"
+        after = rf"(?P<age>.+?)(?:[ _:,-]+|(?<=[\d+]))(?:{pattern})"
+        match = re.fullmatch(before, folded(label)) or re.fullmatch(after, folded(label))
+        if match and (age := parse_age(match["age"])) is not None:
+            return sex, age
+    return None
+
+
+def _unspecific(label: str) -> str | None:
+    if is_blank(label) or is_not_recorded(label) or re.fullmatch(_UNKNOWN, folded(label)):
+        return UNKNOWN
+    names_a_sex = any(re.search(rf"\b({p})\b", folded(label)) for p in _SEXES.values())
+    return TOTAL if is_total(label) and not names_a_sex else None
+
+
+def _completed(number: str) -> int:
+    """An animal shot at 1.5 years is a yearling."""
+    return int(float(number[:12].replace(",", ".")))

@@ -1,0 +1,52 @@
+"""How to read a file, and the account of what reading it involved."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from wildsim.errors import SettingsError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to the reader, which stops where the file does not settle it."""
+
+    sheet: str | None = None
+    sheet_option: str = "--sheet"  # what messages call the option that sets `sheet`
+    encoding: str | None = None
+    decimal: str | None = None
+    max_megabytes: int = 50
+    max_cells: int = 5_000_000
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise SettingsError(f"--decimal must be . or , but is {self.decimal!r}")
+
+
+@dataclass
+class Notes:
+    """What the reader decided or set aside. Warnings are the notes that may change a result."""
+
+    facts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def pairs(option: str, entries: Sequence[str] | None) -> list[tuple[str, str]]:
+    """The two sides of each NAME=VALUE that an option was given."""
+    found = []
+    for entry in entries or ():
+        # The = of a label such as >=10 does not separate the sides.
+        marks = [k for k, c in enumerate(entry) if c == "=" and not entry[:k].endswith(("<", ">"))]
+        if not marks:
+            raise SettingsError(f"{option} needs NAME=VALUE, but is {entry!r}")
+        found.append((entry[: marks[0]].strip(), entry[marks[0] + 1 :].strip()))
+    return found
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    names = [str(item)[:60] for item in items]
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(number: float, thing: str) -> str:
+    return f"{number:,.0f} {thing}{'' if round(number) == 1 else 's'}"

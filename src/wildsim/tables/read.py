@@ -1,0 +1,177 @@
+"""Open a table in any format, and find its header."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset
+
+from wildsim.errors import DataError
+from wildsim.tables import delimited, workbooks
+from wildsim.tables.cells import Cell, is_summary, text
+from wildsim.tables.numbers import is_number
+from wildsim.tables.options import Notes, ReadOptions, listing
+from wildsim.tables.table import Table
+
+IsHeader = Callable[[Sequence[str]], bool]
+_Row = tuple[int, Sequence[Cell]]
+_HEADER_WITHIN = 200  # rows
+
+
+def read_table(
+    path: Path, is_header: IsHeader, wanted: str, options: ReadOptions, notes: Notes
+) -> Table:
+    """The table under the first row that `is_header` accepts; `wanted` describes such a row.
+
+    The format is told from the content, since files are often misnamed.
+    """
+    if not path.exists():
+        raise DataError(f"{path}: no such file")
+    if not path.is_file():
+        if not any(path.rglob("*.parquet")):
+            raise DataError(f"{path}: not a file, nor a folder of Parquet parts")
+        signature = b"PAR1"
+    else:
+        with path.open("rb") as file:
+            signature = file.read(4)
+        if path.stat().st_size > options.max_megabytes * 10**6 and signature != b"PAR1":
+            raise DataError(f"{path}: too large: the limit is {options.max_megabytes:,} MB")
+    if signature in workbooks.SIGNATURES:
+        table = _from_workbook(path, is_header, wanted, options, notes)
+    elif options.sheet is not None:
+        raise DataError(f"{path}: not a workbook, so {options.sheet_option} does not apply")
+    elif signature == b"PAR1":
+        table = _from_parquet(path, is_header, wanted, options)
+    else:
+        table = _from_text(path, is_header, wanted, options, notes)
+    if table.cells.empty:
+        raise table.error("there are no rows below the header")
+    return replace(table, decimal=options.decimal, notes=notes)
+
+
+def without_footer(table: Table) -> Table:
+    """Set aside the totals and remarks at the foot of a table."""
+    footer = pd.Series(False, table.cells.index)
+    for line in table.cells.index[:-11:-1] if len(table.header) > 1 else []:
+        filled = [(k, c) for k, c in table.cells.loc[line].items() if pd.notna(c) and c != ""]
+        if not filled:
+            break
+        column, label = filled[0]
+        is_remark = len(filled) == 1 and not is_number(label)
+        # A label that other rows share is a group's name.
+        if not (is_remark or is_summary(label)) or (table.cells[column] == label).sum() > 1:
+            break
+        footer[line] = True
+    return table.without(footer, "of totals or remarks")
+
+
+def _from_text(
+    path: Path, is_header: IsHeader, wanted: str, options: ReadOptions, notes: Notes
+) -> Table:
+    content = delimited.decode(path, options.encoding, notes)
+    tops, errors = {}, []
+    for delimiter in delimited.DELIMITERS:
+        try:
+            tops[delimiter] = list(
+                islice(delimited.split(path, content, delimiter), _HEADER_WITHIN)
+            )
+        except DataError as error:
+            errors.append(error)
+    headers = {d: k for d, top in tops.items() if (k := _find_header(top, is_header)) is not None}
+    if errors and not set(headers) - {" "}:
+        raise errors[0]
+    if not headers:
+        marked = [top for delimiter, top in tops.items() if delimiter != " "]
+        raise _no_header(path, wanted, max(marked, key=lambda top: sum(len(r) for _, r in top)))
+    # Spaces also separate the words of a title, so they are the last resort.
+    delimiter = max(headers, key=lambda d: (d != " ", len(tops[d][headers[d]][1])))
+    rows = delimited.split(path, content, delimiter)
+    table = _build(str(path), "line", rows, headers[delimiter], options)
+    return replace(table, delimiter=delimiter)
+
+
+def _from_workbook(
+    path: Path, is_header: IsHeader, wanted: str, options: ReadOptions, notes: Notes
+) -> Table:
+    sheets = workbooks.read_sheets(path, options)
+    headers = {
+        n: k for n, rows in sheets.items() if (k := _find_header(rows, is_header)) is not None
+    }
+    if not headers:
+        raise _no_header(path, wanted, max(sheets.values(), key=len, default=[]))
+    if len(headers) > 1:
+        cause = f"the sheets {listing(map(repr, headers))} each hold such a table"
+        raise DataError(f"{path}: {cause}; choose one with {options.sheet_option} NAME")
+    name, position = headers.popitem()
+    if others := [other for other, rows in sheets.items() if rows and other != name]:
+        notes.facts.append(f"{path}: read the sheet {name!r}, not {listing(map(repr, others))}.")
+    return _build(f"{path}, sheet {name!r}", "row", sheets[name], position, options)
+
+
+def _from_parquet(path: Path, is_header: IsHeader, wanted: str, options: ReadOptions) -> Table:
+    try:
+        dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
+        header = dataset.schema.names
+        if dataset.count_rows() * len(header) > options.max_cells:
+            raise _too_many_cells(path, options)
+        if not is_header(header):
+            raise _no_header(path, wanted, [(1, header)])
+        columns = dataset.to_table().columns
+        cells = pd.DataFrame({k: _as_cells(column) for k, column in enumerate(columns)})
+    except (pa.ArrowException, OSError) as error:
+        raise DataError(f"{path}: not a readable Parquet file ({error})") from None
+    return Table(str(path), header, cells.set_axis(pd.RangeIndex(1, len(cells) + 1, name="row")))
+
+
+def _as_cells(column: pa.ChunkedArray) -> pd.Series:
+    values = column.to_pandas()
+    return values.map(str) if pa.types.is_nested(column.type) else values
+
+
+def _find_header(rows: Sequence[_Row], is_header: IsHeader) -> int | None:
+    for position, (_, row) in enumerate(rows[:_HEADER_WITHIN]):
+        if not text(row[0]).startswith("# ") and is_header([text(cell) for cell in row]):
+            return position
+    return None
+
+
+def _build(
+    source: str, unit: str, rows: Iterable[_Row], position: int, options: ReadOptions
+) -> Table:
+    rows = iter(rows)
+    *titles, (_, names) = islice(rows, position + 1)
+    header, width = [text(name) for name in names], len(names)
+    lines, body = [], []
+    for line, row in rows:
+        is_comment = text(row[0]).startswith("#") and (
+            text(row[0]).startswith("# ") or not any(row[1:])
+        )
+        if is_comment or row == names:
+            continue
+        if any(row[width:]):
+            raise DataError(
+                f"{source}, {unit} {line}: {len(row)} cells under a header of {width}. Name every"
+                " column, and put quotation marks around any cell that holds the separator"
+            )
+        lines.append(line)
+        body.append([*row[:width], *[""] * (width - len(row))])
+        if len(body) * width > options.max_cells:
+            raise _too_many_cells(source, options)
+    cells = pd.DataFrame(body, pd.Index(lines, name=unit), range(width), dtype=object)
+    above = list(islice(chain(titles[-1][1] if titles else [], [""] * width), width))
+    return Table(source, header, cells, above)
+
+
+def _no_header(path: Path, wanted: str, rows: Sequence[_Row]) -> DataError:
+    if not rows:
+        return DataError(f"{path}: the file is empty")
+    _, likeliest = max(rows[:20], key=lambda row: sum(cell != "" for cell in row[1]))
+    found = listing((repr(text(cell)) for cell in likeliest if cell != ""), 15)
+    return DataError(f"{path}: no header row has {wanted}. The likeliest one holds {found}")
+
+
+def _too_many_cells(source: object, options: ReadOptions) -> DataError:
+    return DataError(f"{source}: too large: the limit is {options.max_cells:,} cells")
