@@ -53,7 +53,7 @@ def choose_method(inputs: Inputs, estimator: str) -> Method:
 
 def fit_estimator(inputs: Inputs, estimator: str, method: Method) -> Fit:
     def refuse(finding: str, causes: list[str]) -> NotIdentifiedError:
-        lines = [f"{estimator}: {finding}.", *causes]
+        lines = [f"{estimator}: {finding}{':' if causes else '.'}", *causes]
         return NotIdentifiedError("\n  - ".join(lines))
 
     unidentified = "these data cannot identify the model"
@@ -76,6 +76,10 @@ def fit_estimator(inputs: Inputs, estimator: str, method: Method) -> Fit:
         raise refuse(f"{unidentified} ({finding}). Likely causes", causes)
 
     cells = fitted_cells(design, solution, observed)
+    typical_rate = np.median(cells.harvest_rate[design.hunted.any(axis=(1, 2))], axis=0)
+    if emptied := np.argwhere(typical_rate > _NEARLY_ALL).tolist():
+        finding = f"hunters would take every animal of {inputs.harvest.class_name(*emptied[0])}"
+        raise refuse(f"{unidentified} ({finding}). Likely causes", causes)
     counted = design.hunted & (cells.expected_aged > _SMALLEST_EXPECTED)
     expected = np.where(counted, cells.expected_aged, np.nan)
     residuals = (inputs.harvest.aged - expected) / np.sqrt(expected)
@@ -123,7 +127,7 @@ def cautions(inputs: Inputs, fit: Fit) -> list[str]:
         )
     if emptied := np.argwhere(fit.cells.harvest_rate.max(axis=0) > _NEARLY_ALL).tolist():
         classes = listing((inputs.harvest.class_name(*one) for one in emptied), 4)
-        found.append(f"it has hunters take nearly every animal of {classes}; do not trust it.")
+        found.append(f"it has hunters take nearly every animal of {classes} in some year.")
     surveys = survey_fit(inputs, fit.cells)
     if missed := surveys.index[surveys["z"].abs() > 3].tolist():
         found.append(f"it is over 3 standard errors from the survey of {listing(missed)}.")

@@ -26,6 +26,8 @@ def likely_causes(inputs: Inputs, method: Method) -> list[str]:
     if not isinstance(method, AgeAtHarvest | Robust):
         return []
     harvest, causes = inputs.harvest, list(_unseen_cohorts(inputs))
+    if method.survey_weight and (years := inputs.surveys_below_harvest):
+        causes.append(f"More animals were harvested than the survey found in {listing(years)}.")
     if inputs.surveys.empty or method.survey_weight == 0:
         remedy = "Give --surveys" if inputs.surveys.empty else "Use an estimator that weights them"
         causes.append(

@@ -58,6 +58,11 @@ class Inputs:
         return Design.of(self.settings)
 
     @property
+    def surveys_below_harvest(self) -> list[int]:
+        taken = pd.Series(self.harvest.by_year, self.harvest.years)[self.surveys.index]
+        return self.surveys.index[self.surveys["estimate"] < taken].tolist()
+
+    @property
     def observed(self) -> dict[str, np.ndarray]:
         surveys = {"survey": self.surveys["estimate"], "survey_se": self.surveys["se"]}
         return self.harvest.observed() | {k: v.to_numpy(float)[None] for k, v in surveys.items()}
@@ -82,8 +87,9 @@ def read_inputs(request: Request, reader: Reader) -> Inputs:
         surveys = yearly.read_surveys(reader, request.surveys, harvest.years, request.survey_cv)
     reader.refuse_idle_options()
     settings = assumptions.settings(harvest, calendar, covariates, surveys, notes)
-    _note_doubts(harvest, surveys, notes)
-    return Inputs(harvest, surveys, assumptions, settings, notes)
+    inputs = Inputs(harvest, surveys, assumptions, settings, notes)
+    _note_doubts(inputs)
+    return inputs
 
 
 def _read_harvest(request: Request, reader: Reader, plus_group: int | None) -> Harvest:
@@ -126,7 +132,8 @@ def _refuse_contradictions(request: Request) -> None:
         raise SettingsError("--survey-cv goes with --surveys, and is a share such as 0.2")
 
 
-def _note_doubts(harvest: Harvest, surveys: pd.DataFrame, notes: Notes) -> None:
+def _note_doubts(inputs: Inputs) -> None:
+    harvest, notes = inputs.harvest, inputs.notes
     missing = np.isnan(harvest.aged) & harvest.recorded[:, None, None]
     if missing.any():
         notes.facts.append(f"Left {counted(missing.sum(), 'cell')} without a count out of the fit.")
@@ -141,8 +148,7 @@ def _note_doubts(harvest: Harvest, surveys: pd.DataFrame, notes: Notes) -> None:
             "Some counts are fractional. If they were scaled up from a sample, the intervals are"
             " too narrow: give the sample itself, and the totals with --totals."
         )
-    taken = pd.Series(harvest.by_year, harvest.years)[surveys.index]
-    if years := surveys.index[surveys["estimate"] < taken].tolist():
+    if years := inputs.surveys_below_harvest:
         notes.warnings.append(
             f"The survey is below the harvest in {listing(years)}. Surveys must be of all animals"
             " before the hunt, and not in thousands."

@@ -31,7 +31,7 @@ def add_totals(harvest: Harvest, cells: Cells, notes: Notes) -> None:
         )
         harvest.unsexed[:], harvest.unknown[:] = 0, 0
 
-    sampled, lost, incomplete = np.nansum(harvest.aged), [], []
+    lost, incomplete = [], []
     groups = [(sex, [k]) for k, sex in enumerate(harvest.sexes)] if by_sex else []
     for t, year in enumerate(harvest.years):
         for sex, members in groups or [(POOLED, list(range(len(harvest.sexes))))]:
@@ -62,8 +62,7 @@ def add_totals(harvest: Harvest, cells: Cells, notes: Notes) -> None:
             harvest.unknown[t] = totals[year, UNKNOWN].animals
 
     notes.facts.append(
-        f"The {sampled:,.0f} aged animals were taken as a random sample of the reported totals"
-        f"{' of each sex' if by_sex else ''}."
+        f"The aged animals were taken as a random sample of {'each sex' if by_sex else 'the totals'}."
     )
     if outside := sorted({year for year, _ in totals} - set(harvest.years)):
         notes.facts.append(f"Set aside totals outside the sample's years: {listing(outside)}.")

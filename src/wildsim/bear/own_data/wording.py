@@ -56,7 +56,8 @@ def assumed_survival(inputs: Inputs) -> tuple[str, bool]:
     if defaults:
         whose = "These" if defaults == inputs.harvest.sexes else f"The {defaults[0]} rates"
         sentence += (
-            f" {whose} are the black bear study's defaults, and abundance depends on them. Set"
-            f" your own in --config, under bear.population.survival.{' and .'.join(defaults)}."
+            f" {whose} are the black bear study's defaults, and abundance depends on them."
+            " Set your own in --config,"
+            f" under bear.population.survival.{' and .'.join(defaults)}."
         )
     return sentence, bool(defaults)
