@@ -17,7 +17,7 @@ from wildsim.report.page import write_csv
 from wildsim.tables import numbers
 from wildsim.tables.cells import words
 from wildsim.tables.options import Notes, ReadOptions
-from wildsim.tables.read import read_table, without_footer
+from wildsim.tables.read import read_table, without_margins
 
 _DEFAULT_TARGETS = {"coverage": 0.01, "relative_bias": 0.01}
 _MOST_GROUPS_LISTED = 24
@@ -40,7 +40,7 @@ def summarize_file(
 
     notes = Notes()
     table = read_table(path, is_header, f"a column {named['estimate']!r}", options, notes)
-    table = without_footer(table).where(where)
+    table = without_margins(table).where(where)
     constant = next((x for mark in ".," if (x := numbers.parse(truth, mark)) is not None), None)
     if constant is None or truth in table.header:
         named["truth"] = truth

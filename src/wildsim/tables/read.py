@@ -1,5 +1,6 @@
 """Open a table in any format, and find its header."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -19,6 +20,7 @@ from wildsim.tables.table import Table
 IsHeader = Callable[[Sequence[str]], bool]
 _Row = tuple[int, Sequence[Cell]]
 _HEADER_WITHIN = 200  # rows
+_UNIT = re.compile(r"\(.*\)|\[.*\]|units?|-+", re.IGNORECASE)
 
 
 def read_table(
@@ -52,8 +54,11 @@ def read_table(
     return replace(table, decimal=options.decimal, notes=notes)
 
 
-def without_footer(table: Table) -> Table:
-    """Set aside the totals and remarks at the foot of a table."""
+def without_margins(table: Table, keep_totals: bool = False) -> Table:
+    """Set aside a row of units below the header, and the totals and remarks at the foot."""
+    first = [cell for cell in table.cells[:1].to_numpy(object).ravel() if cell != ""]
+    if first and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in first):
+        table = table.without(table.cells.index == table.cells.index[0], "of units")
     footer = pd.Series(False, table.cells.index)
     for line in table.cells.index[:-11:-1] if len(table.header) > 1 else []:
         filled = [(k, c) for k, c in table.cells.loc[line].items() if pd.notna(c) and c != ""]
@@ -62,7 +67,8 @@ def without_footer(table: Table) -> Table:
         column, label = filled[0]
         is_remark = len(filled) == 1 and not is_number(label)
         # A label that other rows share is a group's name.
-        if not (is_remark or is_summary(label)) or (table.cells[column] == label).sum() > 1:
+        is_computed = is_summary(label) and not keep_totals
+        if not (is_remark or is_computed) or (table.cells[column] == label).sum() > 1:
             break
         footer[line] = True
     return table.without(footer, "of totals or remarks")

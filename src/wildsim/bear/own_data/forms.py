@@ -58,6 +58,10 @@ def read_records(
     def record(line: int, heading: Heading, animals: float, blank: bool, k: int | None) -> Record:
         sex_in_class, age = by_row["age"].get(line, (None, heading.age))
         own_sex = heading.sex or sex_in_class or by_row["sex"].get(line) or sex or POOLED
+        if TOTAL in (own_sex, age) and kind == "harvest":
+            # A row of totals leaves its other label blank.
+            empty = [role for role, k in keys.items() if _is_blank(table, line, k)]
+            own_sex, age = TOTAL if "sex" in empty else own_sex, TOTAL if "age" in empty else age
         year = by_row["year"].get(line, heading.year)
         return Record(year, own_sex, age, animals, blank, table, line, k)
 

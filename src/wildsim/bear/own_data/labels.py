@@ -40,7 +40,7 @@ Age = Ages | str
 
 def parse_sex(label: str) -> str | None:
     for sex, pattern in _SEXES.items():
-        if re.fullmatch(pattern, folded(label)):
+        if re.fullmatch(pattern, folded(label).removesuffix(".")):
             return sex
     return TOTAL if folded(label) == "pooled" else _unspecific(label)
 
@@ -55,6 +55,8 @@ def parse_age(label: str) -> Age | None:
     for age, pattern in _NAMED_AGES.items():
         if re.fullmatch(pattern, label):
             return Ages(age, age)
+    if re.fullmatch(r"\d([.,]\d+)?e[-+]0?[01]", label):
+        label = f"{float(label.replace(',', '.')):g}"
     if re.fullmatch("adults?", label):
         return ADULT
     if match := re.fullmatch(_NUMBER, label):

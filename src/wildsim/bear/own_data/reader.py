@@ -12,7 +12,7 @@ from wildsim.errors import SettingsError
 from wildsim.tables import cells
 from wildsim.tables.cells import folded, words
 from wildsim.tables.options import Notes, ReadOptions, listing
-from wildsim.tables.read import read_table, without_footer
+from wildsim.tables.read import read_table, without_margins
 from wildsim.tables.table import Table
 
 _NUMBER_OF_ANIMALS = "counts|n|number|num|harvest|harvested|kill|killed|bag|animals|freq|frequency"
@@ -59,7 +59,9 @@ class Reader:
         self._seen.update(map(words, table.header))
         if self.fill_down:
             table = self._filled_down(table)
-        table = without_footer(table)
+        # Under a run of years, a last row of totals holds each year's.
+        has_totals = kind in ("harvest", "totals") and bool(year_columns(table.header))
+        table = without_margins(table, keep_totals=has_totals)
         conditions = [(name, value) for name, value in self.where if table.find(name) is not None]
         if kind != "covariates" and (absent := {name for name, _ in {*self.where} - {*conditions}}):
             self.notes.warnings.append(

@@ -59,7 +59,7 @@ def fit_files(request: Request, reader: Reader, estimators: Sequence[str], out: 
             f"\n  wildsim run {shlex.join(arguments)}"
         )
     else:
-        next_step = "A tailored study needs a fitted population: add --estimator robust."
+        next_step = "No tailored study was written: it needs a fit of a projection, as robust is."
         next_step += f" {out / STUDY} is from an earlier fit." * (out / STUDY).exists()
     write_report(out, inputs, fits, [*failures, *inputs.notes.warnings, *doubts], next_step)
     print()

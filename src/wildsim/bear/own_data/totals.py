@@ -62,7 +62,7 @@ def add_totals(harvest: Harvest, cells: Cells, notes: Notes) -> None:
             harvest.unknown[t] = totals[year, UNKNOWN].animals
 
     notes.facts.append(
-        f"The aged animals were taken as a random sample of {'each sex' if by_sex else 'the totals'}."
+        f"Took the aged animals as a random sample of the totals{' of each sex' * by_sex}."
     )
     if outside := sorted({year for year, _ in totals} - set(harvest.years)):
         notes.facts.append(f"Set aside totals outside the sample's years: {listing(outside)}.")

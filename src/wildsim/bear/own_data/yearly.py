@@ -58,7 +58,7 @@ def read_covariates(
         f"{table.source}: read {counted(len(own_years), 'year')} of {listing(covariates, 50)}."
         + ("" if chosen else " --covariate NAME chooses among them.")
     )
-    return covariates
+    return dict(sorted(covariates.items()))
 
 
 def read_surveys(reader: Reader, path: Path, years: range, cv: float | None) -> pd.DataFrame:
