@@ -14,7 +14,7 @@ def summarize(
     estimate: Annotated[str, Option(metavar="COL", help="The column of estimates.")],
     truth: Annotated[str, Option(metavar="VALUE_OR_COL", help="The true value, or its column.")],
     # An option takes one value, so the later names of `--by A B C` arrive as arguments.
-    more_groups: Annotated[list[str] | None, Argument(metavar="", hidden=True)] = None,
+    more_groups: Annotated[list[str] | None, Argument(metavar="COL", hidden=True)] = None,
     se: Annotated[str | None, Option(metavar="COL", help="Standard errors.")] = None,
     lower: Annotated[str | None, Option(metavar="COL", help="Lower interval limits.")] = None,
     upper: Annotated[str | None, Option(metavar="COL", help="Upper interval limits.")] = None,

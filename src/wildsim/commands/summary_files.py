@@ -49,8 +49,10 @@ def summarize_file(
     groups = [table.require(name) for name in by]
     frame = pd.DataFrame(index=table.cells.index)
     for column in groups:
-        is_typed = table.cells[column].dtype != object
-        frame[table.header[column]] = table.cells[column] if is_typed else table.labels(column)
+        cells = table.cells[column]
+        # Parquet's whole numbers arrive as floats where some are null.
+        typed = cells.convert_dtypes() if cells.dtype == float else cells
+        frame[table.header[column]] = table.labels(column) if cells.dtype == object else typed
     for column in measured.values():
         frame[table.header[column]] = table.numbers([column])[:, 0]
     arguments = {"truth": constant} | {role: table.header[k] for role, k in measured.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wildsim.bear.fitted import FittedCells, fitted_cells
-from wildsim.bear.methods import AgeAtHarvest, Method, Robust
+from wildsim.bear.methods import AgeAtHarvest, Downing, Method, Robust
 from wildsim.bear.own_data import identifiability
 from wildsim.bear.own_data.inputs import Inputs
 from wildsim.engine.batches import PER_ESTIMATE, Fits
@@ -95,7 +95,7 @@ def fit_estimator(inputs: Inputs, estimator: str, method: Method) -> Fit:
 def cautions(inputs: Inputs, fit: Fit) -> list[str]:
     found, method = [], fit.method
     if fit.cells is None or not isinstance(method, AgeAtHarvest | Robust):
-        if getattr(method, "method", "") == "downing":
+        if isinstance(method, Downing):
             found.append("it ignores natural deaths, so its abundance is a minimum.")
         return [f"{fit.estimator}: {text}" for text in found]
     if inputs.surveys.empty or method.survey_weight == 0:

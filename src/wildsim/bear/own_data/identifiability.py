@@ -84,6 +84,8 @@ def _unseen_classes(inputs: Inputs) -> Iterator[str]:
         if not taken[sex].any():
             yield f"No {name} has an age. Fit the other sex alone, choosing its rows with --where."
     youngest = inputs.design.youngest_hunted_age
+    if youngest == harvest.oldest_age:
+        yield "All hunted animals are in one age class, so the harvest cannot follow a cohort."
     if not taken[:, youngest].any():
         yield (
             f"No animal of age {youngest} is in the harvest, though the model has that age hunted,"

@@ -28,7 +28,7 @@ def write_report(
 ) -> None:
     page = Page(folder, "Abundance from age-at-harvest data", inputs.harvest.source)
     page.items((f"{fit.estimator}:", wording.answer(fit)) for fit in fits)
-    survival, is_default = wording.assumed_survival(inputs)
+    survival, is_default = wording.assumed_survival(inputs, (fit.method for fit in fits))
     (page.warning if is_default else page.text)(survival)
     for warning in warnings:
         page.warning(warning)

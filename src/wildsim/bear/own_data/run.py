@@ -33,7 +33,7 @@ def fit_files(request: Request, reader: Reader, estimators: Sequence[str], out: 
     print(f"Read {wording.what_was_read(inputs)}")
     for fact in inputs.notes.facts:
         print(f"  {fact}")
-    survival, is_default = wording.assumed_survival(inputs)
+    survival, is_default = wording.assumed_survival(inputs, methods.values())
     print(f"\n{'WARNING: ' if is_default else ''}{survival}", flush=True)
     _warn(inputs.notes.warnings)
 

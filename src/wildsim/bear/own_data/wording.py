@@ -1,9 +1,11 @@
 """The sentences that the terminal and the report share."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
+from wildsim.bear.methods import Downing, Method
 from wildsim.bear.own_data.fitting import Fit
 from wildsim.bear.own_data.inputs import Inputs
 from wildsim.bear.own_data.labels import POOLED
@@ -37,15 +39,18 @@ def what_was_read(inputs: Inputs) -> str:
         "neither aged nor sexed": harvest.unknown.sum(),
     }
     parts = ", ".join(f"{number:,.0f} {kind}" for kind, number in kinds.items() if number)
+    first, last = harvest.years[0], harvest.years[-1]
     return (
         f"{counted(harvest.by_year.sum(), 'animal')} ({parts}) in"
-        f" {counted(harvest.recorded.sum(), 'year')} from {harvest.years[0]} to {harvest.years[-1]};"
+        f" {counted(harvest.recorded.sum(), 'year')} from {first} to {last};"
         f" {sexes}; ages {inputs.design.youngest_hunted_age} to {harvest.oldest_age}+."
     )
 
 
-def assumed_survival(inputs: Inputs) -> tuple[str, bool]:
+def assumed_survival(inputs: Inputs, methods: Iterable[Method]) -> tuple[str, bool]:
     """The sentence, and whether it is a warning."""
+    if all(isinstance(method, Downing) for method in methods):
+        return "Assumed survival, apart from hunting: 1, as Downing reconstruction does.", False
     by_sex = []
     for sex, rates in zip(inputs.harvest.sexes, inputs.design.survival, strict=True):
         last = max(np.flatnonzero(np.diff(rates)) + 1, default=0)
