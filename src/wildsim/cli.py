@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from wildsim import __version__
-from wildsim.commands import prune, replay, status, workspace
+from wildsim.commands import fit, prune, replay, status, summarize, workspace
 from wildsim.errors import WildsimError
 
 app = typer.Typer(
@@ -37,6 +37,8 @@ app.command()(workspace.run)
 app.command()(status.status)
 app.command()(replay.replay)
 app.command()(prune.prune)
+app.command()(fit.fit)
+app.command()(summarize.summarize)
 
 
 def main() -> None:
