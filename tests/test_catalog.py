@@ -80,7 +80,8 @@ def test_the_command_line_beats_a_section_which_beats_the_top_level(tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "config/mine.yaml").write_text("replicates: 5\nbear: {replicates: 6}\n")
     assert bear(tmp_path).settings.replicates == 6
-    assert bear(tmp_path, replicates=7).settings.replicates == 7
+    layers = [Layer("file", {"bear": {"replicates": 8}}), Layer("--config", {"replicates": 7})]
+    assert load_config(tmp_path, layers).define("bear").settings.replicates == 7
 
 
 def test_the_schemas_are_current():

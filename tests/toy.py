@@ -2,7 +2,6 @@
 
 import contextlib
 
-from tests.support import ROOT
 from wildsim import jobs, plans
 from wildsim.catalog import load_config
 from wildsim.engine import fingerprints
@@ -52,8 +51,8 @@ def run(directory, study="toy", report=False, **overrides):
         cached.cache_clear()
     before = parts(directory)
     with contextlib.chdir(directory):
-        config = load_config(directory, [Layer("test", overrides)], started_in=ROOT)
-        plan = Plan(Store(config.studies([study])[study], RESULTS / study), overrides)
+        config = load_config(directory, [Layer("test", overrides)])
+        plan = Plan(Store(config.studies([study])[study], RESULTS / study), [overrides])
         messages = plan.mirror_store()
         work = [
             (stage, f"{chunk[0]}-{chunk[-1]}")

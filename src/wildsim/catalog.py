@@ -95,9 +95,9 @@ class Config:
     def define(self, name: str) -> Study:
         """The study as its own section has it."""
         require_known("study", [name], self.all_studies)
-        # A study's own section beats the top level, and the command line beats both.
+        # Within the files, or within one override, a study's section beats the top level.
         sections = []
-        for layers in (self.files, self.overrides):
+        for layers in [self.files, *([layer] for layer in self.overrides)]:
             top = merge(layer.values for layer in layers)
             sections.append({key: top[key] for key in _INHERITED if key in top})
             sections += [layer.values.get(name) or {} for layer in layers]
@@ -108,13 +108,12 @@ def load_config(
     directory: Path = Path(),
     overrides: Sequence[Layer] = (),
     defaults: Path = WORKFLOW_ROOT,
-    started_in: Path | None = None,
 ) -> Config:
     """Read the shipped config/*.yaml, then the working folder's, then `overrides`."""
     folders = dict.fromkeys(root.resolve() / "config" for root in (defaults, directory))
     files = [read_layer(path) for folder in folders for path in sorted(folder.glob("*.yaml"))]
     layers = [*files, *overrides]
-    search_path = [directory.resolve(), (started_in or Path()).resolve()]
+    search_path = [directory.resolve(), defaults.resolve()]
     with naming_sources(layers):
         values = merge(layer.values for layer in layers)
         run = validate(RunSettings, {k: values[k] for k in RunSettings.model_fields if k in values})

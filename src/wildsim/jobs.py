@@ -17,7 +17,6 @@ from pathlib import Path
 from wildsim.engine import collect, execute
 from wildsim.engine.files import write_text
 from wildsim.engine.parts import DamagedPartError
-from wildsim.engine.receipts import REPORTED
 from wildsim.errors import WildsimError
 from wildsim.paths import LAST_RUN
 from wildsim.plans import open_plan, open_store
@@ -70,9 +69,10 @@ def _run(stage: str, folder: Path, work: str, threads: int, say: execute.Say) ->
     elif stage == "collect":
         collect.collect(store)
     else:
-        (store.root / REPORTED).unlink(missing_ok=True)
+        store.report.path.unlink(missing_ok=True)
         store.study.report(store.study, store.results, threads)
-        write_text(store.root / REPORTED, plan.report_id)
+        drawn = [*store.results.glob("figures/*"), *store.results.glob("tables/*")]
+        store.report.write(plan.report_id, [store.results / "report.html", *drawn])
 
 
 if __name__ == "__main__":

@@ -31,8 +31,8 @@ class Workflow:
         self._mirrored: set[str] = set()
         with _refusing():
             overrides = _override_layers(snakemake, config)
-            self._overrides = merge(layer.values for layer in overrides)
-            self._config = load_config(Path(), overrides, Path(root), Path(snakemake.workdir_init))
+            self._overrides = [layer.values for layer in overrides]
+            self._config = load_config(Path(), overrides, Path(root))
             self.default_studies = self._config.default_studies
             self.all_studies = self._config.all_studies
             self.outcome_studies = self._config.outcome_studies

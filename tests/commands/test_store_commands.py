@@ -54,3 +54,9 @@ def test_init_keeps_what_is_there(tmp_path):
 def test_the_command_line_imports_nothing_heavy():
     script = "import sys, wildsim.cli; print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
     assert command(sys.executable, "-c", script).stdout == "set()\n"
+
+
+def test_a_null_on_the_command_line_is_remembered(tmp_path):
+    (toy.write_study(tmp_path) / "config/toy.yaml").write_text("toy: {settings: {mean: 50}}")
+    toy.run(tmp_path, toy={"settings": {"mean": None}})
+    assert wildsim(tmp_path, "prune") == "Nothing is superseded."

@@ -69,6 +69,7 @@ def test_a_study_without_estimators_is_summarised_as_outcomes(tmp_path):
         ("del simulate", r"needs a function simulate\(settings, rng\)"),
         ("ESTIMATORS = [average]", "ESTIMATORS to be a dict"),
         ("ESTIMATORS['x'] = lambda: 1", "cannot call"),
+        ("class Settings(Settings):\n    a: np.ndarray = np.eye(2)", "give an array as a list"),
         ("SCENARIOS['x'] = {'siz': 1}", "did you mean 'size'"),
     ],
 )
@@ -88,3 +89,43 @@ def test_a_users_departure_and_estimator_join_the_bear_study(tmp_path):
     config["bear"]["estimator_definitions"]["harvest_index"]["options"]["smoothing_years"] = "2"
     new, _ = toy.run(tmp_path, "bear", replicates=5, **config)
     assert new == ["baseline harvest_index 1-5", "hard_winters harvest_index 1-5"]
+
+
+def test_observed_values_keep_their_types_beside_a_failed_simulation(tmp_path):
+    extra = """
+def simulate(settings, rng):
+    assert rng.random() < 0.7
+    observed = {"seen": np.array([False, False, True]), "x": np.array([1, 2, 3]), "n": 2}
+    return wildsim.DataSet(observed, {"mean": 3})
+ESTIMATORS = {"exact": lambda o: {"mean": o["x"][o["seen"]].sum() * range(o["n"])[1]}}
+"""
+    toy.run(toy.write_study(tmp_path, extra))
+    assert table(tmp_path, "toy", "fits")["reason"].dropna().str.contains("simulation failed").all()
+    assert set(table(tmp_path, "toy", "estimates")["estimate"]) == {3}
+
+
+def test_none_is_a_value_in_a_scenario(tmp_path):
+    extra = """
+class Settings(wildsim.Settings):
+    cap: int | None = 100
+    sites: frozenset[str] = frozenset("abc")
+simulate = lambda settings, rng: wildsim.DataSet({}, {"capped": settings.cap is not None})
+SCENARIOS = {"baseline": {"cap": None}}
+"""
+    assert wildsim.simulate(toy.write_study(tmp_path, extra) / "toy.py").truth["truth"][0] == 0
+
+
+def test_an_edit_to_a_module_beside_the_study_redoes_it(tmp_path):
+    extra = "import math, beside\nSCENARIOS = {'baseline': {'mean': beside.MEAN}}"
+    for mean in (1, 2):
+        (tmp_path / "beside.py").write_text(f"MEAN = {mean}")
+        toy.run(toy.write_study(tmp_path, extra))
+        assert set(table(tmp_path, "toy", "estimates")["truth"]) == {mean}
+
+
+def test_the_closing_table_shows_the_year_that_it_names(tmp_path):
+    extra = (
+        "del ESTIMATORS\nsimulate = lambda s, rng: wildsim.DataSet({}, {('n', 9): 5, ('n', 1): 4})"
+    )
+    toy.run(toy.write_study(tmp_path, extra))
+    assert "5.000" in (tmp_path / "results/toy/summary.txt").read_text()

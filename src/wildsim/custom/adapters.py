@@ -68,7 +68,7 @@ def to_data_sets(result: object) -> DataSets:
             raise TypeError(
                 f"observed[{name!r}] must be a number or a numeric array, named by text"
             )
-        observed[name] = array.astype(float if array.dtype.kind == "f" else np.int64)[None]
+        observed[name] = array.astype({"b": bool, "f": float}.get(array.dtype.kind, np.int64))[None]
     truth = [_finite(value, f"the truth of {key!r}") for key, value in result.truth.items()]
     return DataSets(list(map(_estimand, result.truth)), np.array([truth], dtype=float), observed)
 

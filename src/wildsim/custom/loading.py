@@ -1,7 +1,7 @@
 """Load a user's Python file, and find the files that it depends on."""
 
+import ast
 import inspect
-import re
 import sys
 import types
 from collections.abc import Callable, Mapping
@@ -14,12 +14,11 @@ from wildsim.engine.fingerprints import digest
 from wildsim.engine.settings import KeyedError, unknown
 from wildsim.errors import SettingsError
 
-_IMPORTED_NAME = re.compile(r"^\s*(?:from|import) +(\w+)", re.MULTILINE)
-
 
 def load_module(file: Path) -> types.ModuleType:
-    """Files beside it can be imported. It is run again if it has changed."""
-    return _execute(file, file.read_bytes())
+    """Files beside it can be imported. It is run again if any of them has changed."""
+    sources = source_files(file)
+    return _execute(sources, tuple(path.read_bytes() for path in sources))
 
 
 def load_function(file: Path, name: str) -> Callable[..., Any]:
@@ -51,24 +50,47 @@ def source_files(file: Path) -> tuple[Path, ...]:
     """The file, and the modules beside it that it imports, however indirectly."""
     found = [file]
     for source in found:
-        for name in _IMPORTED_NAME.findall(source.read_text(encoding="utf-8", errors="replace")):
-            beside = [file.parent / f"{name}.py", *sorted(file.parent.glob(f"{name}/**/*.py"))]
+        for name in _imported_names(source.read_bytes()):
+            beside = [file.parent / f"{name}.py", *_package_files(file.parent / name)]
             found += [path for path in beside if path.is_file() and path not in found]
     return tuple(found)
 
 
+def _package_files(folder: Path) -> list[Path]:
+    return sorted(folder.rglob("*.py")) if (folder / "__init__.py").is_file() else []
+
+
 @cache
-def _execute(file: Path, source: bytes) -> types.ModuleType:
-    # Compiled from the text, since Python's own cache misses an edit made within the second.
+def _imported_names(source: bytes) -> list[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return []  # Running it will say where.
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    return [name.partition(".")[0] for name in names]
+
+
+@cache
+def _execute(sources: tuple[Path, ...], texts: tuple[bytes, ...]) -> types.ModuleType:
+    file, folder = sources[0], sources[0].parent
+    # Another study's module of the same name, or an earlier version, may have been imported.
+    beside = {path.relative_to(folder).parts[0].removesuffix(".py") for path in sources[1:]}
+    for name in [name for name in sys.modules if name.partition(".")[0] in beside]:
+        del sys.modules[name]
+    if beside:
+        sys.path.insert(0, str(folder))
     module = types.ModuleType(f"wildsim_user_{digest(str(file))}")
     module.__file__ = str(file)
     sys.modules[module.__name__] = module
-    if str(file.parent) not in sys.path:
-        sys.path.append(str(file.parent))
+    # Python's bytecode cache would miss an edit made within the same second.
+    previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        exec(compile(source, str(file), "exec"), vars(module))
+        exec(compile(texts[0], str(file), "exec"), vars(module))
     except SyntaxError as error:
         raise SettingsError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
     except (Exception, SystemExit) as error:
         raise SettingsError(f"{file}: could not be loaded: {describe(error)}") from None
+    finally:
+        sys.dont_write_bytecode = previous
     return module

@@ -6,14 +6,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PydanticUserError
+from pydantic_core import PydanticSerializationError, to_jsonable_python
 
 from wildsim.custom.adapters import fit_each, simulate_each
 from wildsim.custom.loading import check_call, load_module, source_files, takes_rng
 from wildsim.engine.batches import Estimand, Fits, Observed
 from wildsim.engine.fingerprints import module_file
 from wildsim.engine.layers import merge
-from wildsim.engine.settings import KeyedError, Settings, StudySettings, Trust, validate
+from wildsim.engine.settings import (
+    KeyedError,
+    Settings,
+    StudySettings,
+    Trust,
+    require_known,
+    validate,
+)
 from wildsim.engine.study import Cost, Estimator, Scenario, Streams, Study
 from wildsim.errors import SettingsError
 
@@ -34,16 +42,15 @@ def define_from_file(name: str, file: Path, values: Mapping[str, Any]) -> Study:
     scenarios = getattr(module, "SCENARIOS", {"baseline": {}})
     headline = getattr(module, "HEADLINE", None)
     _check_file(file, model, simulate, estimators, scenarios, headline)
-    with KeyedError.within("settings"):
-        validate(model, merge([*list(scenarios.values())[:1], run.settings]))
+    require_known("key", run.settings, model.model_fields, "settings")
 
     code = (*source_files(file), module_file("wildsim.custom.adapters"))
     defined = {}
-    for scenario, changes in merge([scenarios, run.scenario_definitions]).items():
-        with KeyedError.within("scenario_definitions", scenario):
-            settings = validate(model, merge([run.settings, changes]))
+    for scenario in dict.fromkeys([*scenarios, *run.scenario_definitions]):
+        changes = [one.get(scenario, {}) for one in (scenarios, run.scenario_definitions)]
+        settings, described = _scenario_settings(file, model, scenario, run.settings, *changes)
         draw = partial(simulate_each, partial(simulate, settings))
-        defined[scenario] = Scenario(draw, settings.model_dump(mode="json"), code)
+        defined[scenario] = Scenario(draw, described, code)
     return Study(
         name,
         run,
@@ -62,6 +69,39 @@ def define_from_file(name: str, file: Path, values: Mapping[str, Any]) -> Study:
         report_code=(module_file("wildsim.report.general"), file),
         file=file,
     )
+
+
+def _scenario_settings(
+    file: Path, model: type[BaseModel], scenario: str, shared: dict, in_file: dict, in_config: dict
+) -> tuple[BaseModel, object]:
+    """The settings, and a JSON form of them that is the same in every process."""
+    # In Python, None is a value; in the config, null removes a key.
+    values = {
+        **merge([shared, in_file, in_config]),
+        **{k: v for k, v in in_file.items() if v is None and k not in in_config},
+    }
+    try:
+        settings = validate(model, values)
+        return settings, to_jsonable_python(
+            _sort_sets(settings.model_dump()), inf_nan_mode="strings"
+        )
+    except KeyedError as error:
+        key = error.problems[0][0][:1]
+        is_shared = key and key[0] in shared and key[0] not in {**in_file, **in_config}
+        raise error.under(
+            *["settings"] if is_shared else ["scenario_definitions", scenario]
+        ) from None
+    except (PydanticUserError, PydanticSerializationError) as error:
+        cause = "settings must be numbers, text, lists and dicts; give an array as a list"
+        raise SettingsError(f"{file}: {cause} ({str(error).partition('. ')[0]})") from None
+
+
+def _sort_sets(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _sort_sets(item) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    return [_sort_sets(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _check_file(

@@ -17,7 +17,7 @@ PER_ESTIMATE = ("estimate", "se", "lower", "upper")
 Z_95 = 1.959963984540054
 
 Observed = Mapping[str, np.ndarray | list[np.ndarray]]
-"""Numeric arrays by name; a list of arrays where their shape varies by replicate."""
+"""Numeric arrays by name; a list of arrays where their shape or type varies by replicate."""
 
 
 class Estimand(NamedTuple):
@@ -81,10 +81,9 @@ def join_data_sets(batches: Sequence[DataSets]) -> DataSets:
     estimands = _union(batches)
     observed: dict[str, np.ndarray | list[np.ndarray]] = {}
     for name in dict.fromkeys(name for batch in batches for name in batch.observed):
-        pieces = [b.observed.get(name, np.empty((len(b.truth), 0))) for b in batches]
-        if all(isinstance(p, np.ndarray) for p in pieces) and (
-            len({np.shape(p)[1:] for p in pieces}) == 1
-        ):
+        pieces = [b.observed.get(name, np.empty((len(b.truth), 0), bool)) for b in batches]
+        forms = {(p.shape[1:], p.dtype) if isinstance(p, np.ndarray) else None for p in pieces}
+        if len(forms) == 1 and None not in forms:
             observed[name] = np.concatenate(pieces)
         else:
             observed[name] = [row for piece in pieces for row in piece]

@@ -1,6 +1,5 @@
 """Publish the store's parts as the tables of results/<study>/, one cell in memory at a time."""
 
-import json
 import shutil
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,14 +15,16 @@ from wildsim.engine.batches import join_data_sets, join_fits
 from wildsim.engine.cells import Cell, Tables, estimation_rows, outcome_rows
 from wildsim.engine.files import UNFINISHED, as_text_cell, atomically, remove, write_text
 from wildsim.engine.overview import overview
-from wildsim.engine.store import PUBLISHED, Store
+from wildsim.engine.store import Store, analysis_manifest
 
 
 def collect(store: Store) -> None:
     """Write every table. The record of what was published goes last, so a kill leaves none."""
-    remove(store.root / PUBLISHED)
-    for leftover in store.results.glob(f".*{UNFINISHED}"):
-        remove(leftover)
+    drafts = [*store.results.glob(f".*{UNFINISHED}"), store.results / "partial_summary.csv"]
+    # The manifest is data, and may have come from elsewhere, so it cannot name a path outside.
+    earlier = [path for path in store.results.glob("*.*") if path.name in store.tables.files]
+    for path in [store.tables.path, *earlier, *drafts]:
+        remove(path)
     metadata = parquet.provenance(store.study)
     summaries, writers = [], {}
     with ExitStack() as stack:
@@ -55,12 +56,8 @@ def collect(store: Store) -> None:
     files += _publish_analyses(store)
     shelves = [store.data(scenario) for scenario in store.study.chosen_scenarios]
     shelves += [store.fits(*cell) for cell in store.cells]
-    record = {
-        "fingerprint": store.fingerprint,
-        "sizes": {file: (store.results / file).stat().st_size for file in files},
-        "parts": [str(p.path.relative_to(store.root)) for shelf in shelves for p in shelf.parts],
-    }
-    write_text(store.root / PUBLISHED, json.dumps(record))
+    used = [str(part.path.relative_to(store.root)) for shelf in shelves for part in shelf.parts]
+    store.tables.write(store.fingerprint, [store.results / file for file in files], parts=used)
 
 
 def finished_cells(store: Store, partial: bool = False) -> Iterator[Tables]:
@@ -103,7 +100,7 @@ def _publish_analyses(store: Store) -> list[str]:
     published = []
     for name in store.study.analyses:
         folder = store.analysis(name)
-        for file in json.loads((folder / ".sizes.json").read_text()):
+        for file in analysis_manifest(folder).files:
             with atomically(store.results / file) as draft:
                 shutil.copyfile(folder / file, draft)
             published.append(file)

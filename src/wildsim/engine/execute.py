@@ -1,6 +1,5 @@
 """Do the work that the store lacks, one part at a time."""
 
-import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from wildsim.engine.batches import ERROR, DataSets, Fits, failed_fit, join_fits
 from wildsim.engine.failures import describe
 from wildsim.engine.files import atomically, remove
 from wildsim.engine.seeds import stream
-from wildsim.engine.store import Store, split
+from wildsim.engine.store import Store, analysis_manifest, split
 from wildsim.engine.study import Study
 
 Say = Callable[[str], None]
@@ -67,8 +66,7 @@ def run_analysis(store: Store, name: str, threads: int) -> None:
         draft.mkdir()
         store.study.analyses[name].run(draft, threads)
         files = [path for path in draft.rglob("*") if path.is_file()]
-        sizes = {str(path.relative_to(draft)): path.stat().st_size for path in files}
-        (draft / ".sizes.json").write_text(json.dumps(sizes))
+        analysis_manifest(draft).write(name, files)
 
 
 def simulate(study: Study, scenario: str, replicates: Sequence[int]) -> DataSets:

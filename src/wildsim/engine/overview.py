@@ -15,7 +15,7 @@ _SHOWN = ("relative_bias", "coverage", "convergence", "mean")
 def overview(study: Study, summary: pa.Table) -> str:
     columns = summary.select(["measure", "estimand", "year"])
     keys = list(zip(*(_texts(column) for column in columns.columns), strict=True))
-    first = next((Estimand(name, year) for _, name, year in keys if name), Estimand("(none)"))
+    first = next((Estimand(n, year) for _, n, year in keys if n), Estimand("any estimand"))
     headline = study.headline or (first,)
     # An estimator that stops short of the headline's year is shown at its last.
     positions: dict[tuple[str, str], dict[tuple, int]] = {}
@@ -23,7 +23,9 @@ def overview(study: Study, summary: pa.Table) -> str:
     for position, (cell, (measure, name, year)) in enumerate(zip(where, keys, strict=True)):
         for wanted, until in [*headline, (None, None)] if measure in _SHOWN else []:
             if name == wanted and (year == until or (year and until and year < until)):
-                positions.setdefault(cell, {})[measure, wanted, until] = position
+                best = positions.setdefault(cell, {}).setdefault((measure, wanted, until), position)
+                if year and year > keys[best][2]:
+                    positions[cell][measure, wanted, until] = position
     cells = {
         cell: {key: summary.slice(position, 1).to_pylist()[0] for key, position in found.items()}
         for cell, found in positions.items()
@@ -46,6 +48,10 @@ def overview(study: Study, summary: pa.Table) -> str:
             figures = [_show(found.get(("mean", *estimand))) for estimand in headline]
             rows.append([scenario, *figures, str(found[converged]["n"])])
     lines = [title, "", *tabulate(rows, text_columns=2 if study.estimators else 1)]
+    scored = dict.fromkeys(name for _, name, _ in keys if name)
+    if headline[0].name not in scored and any(f[converged]["value"] for f in cells.values()):
+        others = ", ".join(scored) or "none"
+        lines.append(f"WARNING: {headline[0]} lacks a value or a truth. These have both: {others}.")
     for (scenario, estimator), found in cells.items():
         if found[converged]["value"] == 0:
             what = f"EVERY FIT FAILED: {estimator} in" if estimator else "EVERY REPLICATE FAILED:"

@@ -104,7 +104,7 @@ def lists(rows: np.ndarray | Sequence[np.ndarray]) -> pa.Array:
     else:
         offsets = np.cumsum([0, *(row.size for row in rows)])
         flat = np.concatenate([row.ravel() for row in rows])
-    values = numbers(flat, np.ones(1, dtype=bool))
+    values = numbers(flat.view(np.uint8) if flat.dtype == bool else flat, np.ones(1, dtype=bool))
     kind = pa.list_(pa.field("element", values.type, nullable=False))
     return pa.ListArray.from_arrays(numbers(offsets.astype(np.int32)), values, type=kind)
 

@@ -42,8 +42,8 @@ def write_data_sets(
     shapes = {}
     for name, rows in data.observed.items():
         columns[f"observed_{name}"] = parquet.lists(rows)
-        same = isinstance(rows, np.ndarray)
-        shapes[name] = {"all": rows[0].shape} if same else {"each": [row.shape for row in rows]}
+        forms = [(row.dtype.name, row.shape) for row in rows]
+        shapes[name] = {"all": forms[0]} if isinstance(rows, np.ndarray) else {"each": forms}
     _write(shelf, replicates, columns, {**metadata, "estimands": data.estimands, "shapes": shapes})
 
 
@@ -63,10 +63,14 @@ def read_data_sets(shelf: Shelf, replicates: range, observed: bool = True) -> Da
         for name, shapes in metadata["shapes"].items() if observed else []:
             column = table[f"observed_{name}"]
             if "all" in shapes:
-                arrays[name] = _matrix(column, *shapes["all"])
+                kind, shape = shapes["all"]
+                arrays[name] = _matrix(column, *shape).astype(kind, copy=False)
             else:
                 pairs = zip(column, shapes["each"][rows], strict=True)
-                arrays[name] = [parquet.to_numpy(row.values).reshape(shape) for row, shape in pairs]
+                arrays[name] = [
+                    parquet.to_numpy(row.values).astype(kind).reshape(shape)
+                    for row, (kind, shape) in pairs
+                ]
         estimands = [Estimand(*pair) for pair in metadata["estimands"]]
         errors = {row: error for row, error in enumerate(table["error"].to_pylist()) if error}
         batches.append(DataSets(estimands, _matrix(table["truth"], len(estimands)), arrays, errors))

@@ -15,10 +15,9 @@ from typing import Any
 
 from wildsim.engine.files import write_text
 from wildsim.engine.fingerprints import code_digest, digest, module_file
-from wildsim.engine.store import PUBLISHED, Shelf, Store
+from wildsim.engine.store import Shelf, Store
 
 FOLDER = Path(".snakemake", "wildsim")
-REPORTED = "reported.txt"  # In the store: the id of the plan that the report was drawn from.
 _TEMPLATE = module_file("wildsim.report.page").with_suffix(".html")
 _LONG_AGO = (10**9, 10**9)
 
@@ -28,7 +27,7 @@ class Plan:
     """One study under one set of settings."""
 
     store: Store
-    overrides: dict[str, Any]  # what the command line added to the config files
+    overrides: list[dict[str, Any]]  # what the command line added to the config files, in order
 
     @cached_property
     def id(self) -> str:
@@ -78,28 +77,15 @@ class Plan:
             else:
                 receipt.unlink(missing_ok=True)
 
-        published = self._published()
-        _stamp(self.folder / "tables.stamp", all(done.values()) and self._is_current(published))
-        _stamp(self.folder / "report.stamp", _text(store.root / REPORTED) == self.report_id)
-        return self._lost_parts([*data, *fits], published)
+        tables_are_current = all(done.values()) and store.tables.is_current(store.fingerprint)
+        _stamp(self.folder / "tables.stamp", tables_are_current)
+        _stamp(self.folder / "report.stamp", store.report.is_current(self.report_id))
+        return self._lost_parts([*data, *fits], store.tables.read())
 
     def _chunks_lacking(self, shelves: list[Shelf]) -> set[int]:
         size = self.store.study.settings.chunk_size
         runs = [run for shelf in shelves for run in shelf.missing(self.store.replicates)]
         return {k for run in runs for k in range((run[0] - 1) // size, (run[-1] - 1) // size + 1)}
-
-    def _published(self) -> dict[str, Any]:
-        try:
-            return json.loads(_text(self.store.root / PUBLISHED))
-        except ValueError:
-            return {}
-
-    def _is_current(self, published: dict[str, Any]) -> bool:
-        results = self.store.results
-        return published.get("fingerprint") == self.store.fingerprint and all(
-            (results / file).is_file() and (results / file).stat().st_size == size
-            for file, size in published["sizes"].items()
-        )
 
     def _lost_parts(self, shelves: list[Shelf], published: dict[str, Any]) -> list[str]:
         causes = {self.store.root / path: "missing" for path in published.get("parts", [])}
@@ -120,10 +106,3 @@ def _stamp(path: Path, is_current: bool) -> None:
     if not (is_current and path.exists()):
         write_text(path, str(time.time_ns()))
     os.utime(path, _LONG_AGO if is_current else None)
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except (OSError, ValueError):
-        return ""

@@ -106,7 +106,7 @@ def validate(
 
 
 def find_file(name: str, search_path: Sequence[Path], *key: str) -> Path:
-    """Look in the working folder, then where the command was typed."""
+    """Look in the working folder, then beside the Snakefile."""
     folders = list(dict.fromkeys(search_path)) or [Path.cwd()]
     for folder in folders:
         if (path := folder / Path(name).expanduser()).is_file():

@@ -4,7 +4,6 @@ A folder's name holds a fingerprint of all that its contents depend on, and a pa
 its replicates. So the store alone says what is done, whatever Snakemake remembers.
 """
 
-import json
 import os
 import re
 from collections.abc import Iterator
@@ -15,10 +14,10 @@ from typing import NamedTuple
 
 from wildsim.engine.files import slug
 from wildsim.engine.fingerprints import code_digest, digest, module_file
+from wildsim.engine.manifest import Manifest
 from wildsim.engine.study import Analysis, Estimator, Scenario, Study
 
 FORMAT_VERSION = 1
-PUBLISHED = "published.json"  # what the tables beside the store were made from
 _PART_NAME = re.compile(r"(\d+)-(\d+)\.parquet")
 
 
@@ -106,13 +105,15 @@ class Store:
         return self.root / "analyses" / _folder_name(name, self.study.analyses[name])
 
     def analysis_is_done(self, name: str) -> bool:
-        """Whether its files are all there, with the sizes that they were written with."""
-        folder = self.analysis(name)
-        try:
-            sizes = json.loads((folder / ".sizes.json").read_text())
-            return all((folder / file).stat().st_size == size for file, size in sizes.items())
-        except (OSError, ValueError):
-            return False
+        return analysis_manifest(self.analysis(name)).is_current(name)
+
+    @property
+    def tables(self) -> Manifest:
+        return Manifest(self.root / "published.json", self.results)
+
+    @property
+    def report(self) -> Manifest:
+        return Manifest(self.root / "reported.json", self.results)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -138,6 +139,10 @@ class Store:
     @cached_property
     def _estimator_names(self) -> dict[str, str]:
         return {name: _folder_name(name, one) for name, one in self.study.estimators.items()}
+
+
+def analysis_manifest(folder: Path) -> Manifest:
+    return Manifest(folder / ".manifest.json", folder)
 
 
 def split(replicates: range, size: int) -> list[range]:

@@ -24,6 +24,9 @@ def add_answer(page: Page, results: Results, trust: Trust) -> None:
     dead = results.measure("convergence").query("value == 0").index
     if len(dead):
         page.warning(f"Every fit failed for {'; '.join(f'{e} in {s}' for s, e in dead)}.")
+    if results.measure("bias", results.headline)["value"].isna().all() and len(dead) < len(found):
+        scored = ", ".join(results.summary["estimand"].dropna().unique()) or "none"
+        page.warning(f"No estimate of {results.headline} has a truth. Those that do: {scored}.")
     page.items(in_words(results, found))
     page.text(
         f"The test is {results.headline}. An estimator holds where its relative bias is within "

@@ -11,6 +11,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from wildsim.engine.fingerprints import digest
+
 # Paul Tol's muted scheme, which readers with any common colour blindness can tell apart.
 PALETTE = (
     "#332288",
@@ -90,8 +92,12 @@ def few_ticks(axis: Axis, most: int, integer: bool = False) -> None:
 
 
 def short(name: str) -> str:
-    """A user's name, cut to a length that a figure has room for."""
-    return name if len(name) <= 26 else f"{name[:16]}\N{HORIZONTAL ELLIPSIS}{name[-9:]}"
+    """A user's name, cut to a length that a figure has room for, and kept distinct."""
+    return (
+        name
+        if len(name) <= 26
+        else f"{name[:13]}\N{HORIZONTAL ELLIPSIS}{name[-8:]} {digest(name)[:3]}"
+    )
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:

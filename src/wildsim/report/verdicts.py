@@ -38,12 +38,10 @@ def verdicts(results: Results, trust: Trust) -> pd.Series:
         | (most_ok < trust.min_convergence)
         | (convergence["value"] == 0)
     )
-    no_bias, no_interval = bias["value"].isna(), coverage["value"].isna()
     holds = (
-        (no_bias | (np.maximum(-least_bias, most_bias) <= trust.max_relative_bias))
-        & (no_interval | (least_coverage >= trust.min_coverage))
+        (np.maximum(-least_bias, most_bias) <= trust.max_relative_bias)
+        & (coverage["value"].isna() | (least_coverage >= trust.min_coverage))
         & (least_ok >= trust.min_convergence)
-        & ~(no_bias & no_interval)
     )
     return pd.Series(np.select([fails, holds], [FAILS, HOLDS], UNCLEAR), index=bias.index)
 
@@ -51,7 +49,8 @@ def verdicts(results: Results, trust: Trust) -> pd.Series:
 def in_words(results: Results, found: pd.Series) -> list[tuple[str, str]]:
     """A sentence for each estimator, the most widely trusted first."""
     coverage = results.measure("coverage", results.headline)["value"]
-    convergence = results.measure("convergence")["value"]
+    bias = results.measure("bias", results.headline)["value"]
+    relative_bias = results.measure("relative_bias", results.headline)["value"]
     entries = []
     for name in results.estimators:
         own = found.xs(name, level="estimator")
@@ -63,8 +62,10 @@ def in_words(results: Results, found: pd.Series) -> list[tuple[str, str]]:
         if unclear:
             where = ", ".join(unclear) if holds or fails else "any"
             text += f" These replicates cannot settle {where}."
-        has_fits = convergence.xs(name, level="estimator").any()
-        if has_fits and coverage.xs(name, level="estimator").isna().all():
+        scored = bias.xs(name, level="estimator").notna()
+        if (scored & relative_bias.xs(name, level="estimator").isna()).any():
+            text += " Relative bias cannot be judged where the truth is 0; see its bias instead."
+        if scored.any() and coverage.xs(name, level="estimator").isna().all():
             text += " It gives no interval, so its coverage is not judged."
         entries.append((-len(holds), len(fails), name, text))
     return [(name, text) for *_, name, text in sorted(entries, key=lambda entry: entry[:2])]

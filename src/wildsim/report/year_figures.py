@@ -22,7 +22,8 @@ def trajectories(results: Results, estimand: str, label: str, scale: float = 1) 
     rows = results.bands[results.bands["estimand"] == estimand]
     bands = rows.pivot(index=[*CELL, "year"], columns="measure", values="value") / scale
     cells = {cell: group.droplevel(CELL).dropna(how="all") for cell, group in bands.groupby(CELL)}
-    first, last = rows["year"].min(), rows["year"].max()
+    first = rows["year"].min()
+    last = max(rows["year"].max(), first + 1)
     figure, axes = side_by_side(results.scenarios, results.estimators)
     for ax, scenario in zip(axes, results.scenarios, strict=True):
         highest_truth = 0.0
@@ -36,8 +37,8 @@ def trajectories(results: Results, estimand: str, label: str, scale: float = 1) 
                 results.colours[name],
             )
             ax.fill_between(x, band["q025"], band["q975"], color=colour, alpha=0.35, linewidth=0)
-            ax.plot(x, band["median"], color=colour)
-            ax.plot(x, band["true_mean"], color=TRUTH, linewidth=0.8)
+            ax.plot(x, band["median"], "-" if len(x) > 1 else "o", color=colour)
+            ax.plot(x, band["true_mean"], "-" if len(x) > 1 else "_", color=TRUTH, linewidth=0.8)
             highest_truth = max(highest_truth, band["true_mean"].max())
         ax.set_ylim(0, min(ax.get_ylim()[1], 2.5 * highest_truth or np.inf))
         few_ticks(ax.yaxis, 3)
