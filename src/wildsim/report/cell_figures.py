@@ -58,7 +58,7 @@ def performance_map(results: Results) -> Figure:
 
 def dot_plots(results: Results, found: Mapping[str, pd.DataFrame], columns: int = 4) -> Figure:
     """A panel for each axis label; its frame has `value` and `mcse` by cell."""
-    height = 0.7 + len(results.scenarios) * max(0.062 * len(results.estimators), 0.22)
+    height = 0.7 + len(results.scenarios) * max(0.062 * len(results.estimators), 0.3)
     figure, axes = panels(len(found), columns, height)
     for position, (ax, (label, measure)) in enumerate(zip(axes, found.items(), strict=True)):
         _dots(ax, results, measure)

@@ -92,7 +92,7 @@ def add_paired_differences(
     page.figure(
         "paired_differences",
         partial(dot_plots, results, panels),
-        f"Each estimator less {reference}, on the same data sets. Pairs are joined by replicate, "
+        f"Each estimator minus {reference}, on the same data sets. Pairs are joined by replicate, "
         "and need both fits to be ok. Left of zero means a smaller error, in the estimand's units, "
         "or less coverage. Bars are 95% Monte Carlo intervals.",
     )

@@ -71,7 +71,7 @@ def side_by_side(rows: Sequence[str], columns: Sequence[str]) -> tuple[Figure, l
     figure, axes = panels(len(rows), columns=1, height=max(1.15, 2.5 / len(rows)))
     for ax, row in zip(axes, rows, strict=True):
         ax.set(xlim=(0, len(columns)), xticks=[])
-        ax.set_title(short(row), loc="left", size=9, pad=3)
+        ax.set_title(short(row).replace("\n", ""), loc="left", size=9, pad=3)
         ax.vlines(
             range(1, len(columns)), 0, 1, "#dddddd", transform=ax.get_xaxis_transform(), lw=0.6
         )
@@ -92,12 +92,11 @@ def few_ticks(axis: Axis, most: int, integer: bool = False) -> None:
 
 
 def short(name: str) -> str:
-    """A user's name, cut to a length that a figure has room for, and kept distinct."""
-    return (
-        name
-        if len(name) <= 26
-        else f"{name[:13]}\N{HORIZONTAL ELLIPSIS}{name[-8:]} {digest(name)[:3]}"
-    )
+    """A user's name on at most two lines; if it must be cut, a digest keeps it distinct."""
+    if len(name) > 44:
+        name = f"{name[:25]}\N{HORIZONTAL ELLIPSIS}{name[-14:]} {digest(name)[:3]}"
+    half = (len(name) + 1) // 2
+    return name if len(name) <= 22 else f"{name[:half]}\n{name[half:]}"
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:

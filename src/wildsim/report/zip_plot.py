@@ -44,6 +44,6 @@ def zip_plot(results: Results) -> Figure:
     ticks = [(k, side) for k in range(len(estimators)) for side in (-0.5, 0, 0.5)]
     labels = [f"{side * limit:g}" for _, side in ticks]
     axes[-1].set_xticks([k + 0.5 + 0.46 * side for k, side in ticks], labels, size=7)
-    axes[-1].set_xlabel(f"Interval less the truth{' (% of the truth)' if relative else ''}")
+    axes[-1].set_xlabel(f"Interval minus the truth{' (% of the truth)' if relative else ''}")
     figure.supylabel("Rank, from the nearest hit to the farthest miss (%)")
     return figure
