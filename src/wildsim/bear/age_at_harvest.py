@@ -33,7 +33,8 @@ def fit(options: AgeAtHarvest, design: Design, fitting: Fitting, observed: Obser
 
 def solve(options: AgeAtHarvest, design: Design, fitting: Fitting, observed: Observed) -> Solution:
     if options.method == "year":
-        terms = class_terms(design) + year_terms(design, np.asarray(observed["harvest"][0]))
+        # Latest first, since the kernel then skips the years before a lane of terms has effect.
+        terms = year_terms(design, np.asarray(observed["harvest"][0]))[::-1] + class_terms(design)
     else:
         terms = class_terms(design) + covariate_terms(design)
     model = build_model(design, terms)

@@ -61,6 +61,7 @@ def build_model(design: Design, terms: Sequence[Term]) -> Model:
         entry_share=by_cell(entry_share),
         hunted=by_cell(design.hunted),
         logit_survival=by_cell(np.broadcast_to(logit(design.survival), design.shape)),
+        first_year=_first_years(design, terms),
         harvest_terms=_build_terms(design, terms, on_survival=False),
         survival_terms=_build_terms(design, terms, on_survival=True),
     )
@@ -137,6 +138,12 @@ def aligned(*shape: int) -> np.ndarray:
     buffer = np.zeros(size + 8)
     first = -buffer.ctypes.data % 64 // 8
     return buffer[first : first + size].reshape(shape)
+
+
+def _first_years(design: Design, terms: Sequence[Term]) -> np.ndarray:
+    acts = [np.any(t.by_class) | np.broadcast_to(t.by_year, design.shape[:2]).any(1) for t in terms]
+    firsts = np.argmax(acts, axis=1)
+    return np.array([firsts[: j + WIDTH].min() for j in range(0, len(terms), WIDTH)])
 
 
 def _build_terms(design: Design, terms: Sequence[Term], on_survival: bool) -> Terms:

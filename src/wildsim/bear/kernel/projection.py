@@ -49,6 +49,8 @@ def project_tangents(model: Model, state: State) -> None:
         for sex in range(model.sexes):
             year_row, plus = classes + year * model.sexes + sex, (sex + 1) * model.ages - 1
             for j in range(0, harvest_rows.shape[1], WIDTH):
+                if year < model.first_year[j // WIDTH]:
+                    continue
                 year_dh = load(harvest_rows, (year_row, j))
                 year_ds = load(survival_rows, (year_row, j))
                 joining = change = splat(0.0)

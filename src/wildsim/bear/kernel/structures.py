@@ -29,6 +29,7 @@ class Model(NamedTuple):
     entry_share: np.ndarray  # (cells,) share of the cohort that starts in the cell
     hunted: np.ndarray  # (cells,) 1 or 0
     logit_survival: np.ndarray  # (cells,)
+    first_year: np.ndarray  # (coefficients / 8,) in which this lane or an earlier one has effect
     harvest_terms: Terms
     survival_terms: Terms  # empty where survival is fixed
 

@@ -74,7 +74,8 @@ def _sweep_tangents(model: Model, state: State, d: Derivatives) -> None:
     free_survival = len(model.survival_terms.nonzero) > 0
     for j in range(0, harvest_rows.shape[1], WIDTH):
         clear_rows(d.by_class)
-        for year in range(model.years - 1, -1, -1):
+        first_year, column = model.first_year[j // WIDTH], model.first_coefficient + j
+        for year in range(model.years - 1, first_year - 1, -1):
             for sex in range(model.sexes):
                 group, plus = year * model.sexes + sex, (sex + 1) * model.ages - 1
                 year_dh = load(harvest_rows, (classes + group, j))
@@ -102,11 +103,16 @@ def _sweep_tangents(model: Model, state: State, d: Derivatives) -> None:
                     year_by_h += by_h
                 store(d.row_tangents, (0, classes + group, j), year_by_h)
                 store(d.row_tangents, (1, classes + group, j), year_by_s)
-                # Cohorts enter as cubs, or at any age in the first year.
-                for c in range(sex * model.ages, sex * model.ages + 1 if year else plus + 1):
+                # Cohorts enter as cubs, or at any age in the year in which the sweep ends.
+                for c in range(
+                    sex * model.ages, plus if year == first_year else sex * model.ages + 1
+                ):
                     i = np.uintp(year * classes + c)
                     by_size = state.abundance[i] * load(d.by_class, (c, _BY_N))
-                    add_to(d.hessian, (model.cohort[i], model.first_coefficient + j), by_size)
+                    add_to(d.hessian, (model.cohort[i], column), by_size)
+                for k in range(model.sizes if year == first_year else 0):
+                    by_size = state.plus_members[group, k] * load(d.by_class, (plus, _BY_N))
+                    add_to(d.hessian, (k, column), by_size)
         for c in range(classes):
             store(d.row_tangents, (0, c, j), load(d.by_class, (c, _BY_H)))
             store(d.row_tangents, (1, c, j), load(d.by_class, (c, _BY_S)))

@@ -31,7 +31,7 @@ def write_report(settings: Settings, study: Study, folder: Path, threads: int) -
     sections.add_answer(page, results, settings.trust)
     if any(settings.method(name).model_dump()["method"] == "robust" for name in results.estimators):
         page.text(
-            "The robust method was designed knowing the paper's eight scenarios, so they flatter it."
+            "The robust method was designed knowing the paper's scenarios, so they flatter it."
         )
     if not results.replicates.empty:
         _add_abundance(page, results)
