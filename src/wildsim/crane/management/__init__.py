@@ -1,0 +1,1 @@
+"""Adaptive harvest management of sandhill cranes, after Gerber and Kendall (2018)."""

@@ -1,0 +1,93 @@
+"""A scenario: a harvest rule, what its manager knows, and the settings that it runs under."""
+
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import model_validator
+
+from wildsim.crane.management.settings import (
+    MODELS,
+    Decision,
+    LogSd,
+    Model,
+    Models,
+    Objective,
+    Population,
+    Reactive,
+    Timing,
+)
+from wildsim.engine.settings import KeyedError, Settings
+
+NAME = "crane_management"
+
+
+class Baseline(Settings):
+    """What the scenarios share, and a scenario's `changes` may alter."""
+
+    objective: Objective
+    timing: Timing
+    count_log_sd: LogSd
+    population: Population
+    reactive: Reactive
+    models: Models
+    decision: Decision
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        windows = self.reactive.years + self.reactive.lag, self.models.moving_average.years
+        if self.timing.burn_in_years < max(windows):
+            cause = f"the reactive rule and the moving average need {max(windows)} years of counts"
+            raise KeyedError(("timing", "burn_in_years"), cause)
+        if len(self.models.matrix.survival) > (stages := len(self.population.survival)):
+            cause = f"has more stages than the population's {stages}"
+            raise KeyedError(("models", "matrix", "survival"), cause)
+        return self
+
+
+class Definition(Settings):
+    rule: Literal["adaptive", "reactive"]
+    counts: Literal["exact", "noisy"]
+    age_structure: Literal["assumed", "known"] = "assumed"
+    models: list[Model] = []
+    changes: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rule == "adaptive" and not self.models:
+            raise KeyedError(("models",), f"list one or more of {', '.join(MODELS)}")
+        if self.rule == "reactive" and self.models:
+            raise KeyedError(("models",), "the reactive rule uses no models; set this to null")
+        if len(set(self.models)) < len(self.models):
+            raise KeyedError(("models",), "a model is listed twice")
+        return self
+
+
+class Design(NamedTuple):
+    definition: Definition
+    settings: Baseline  # with the definition's changes made
+
+    @property
+    def adaptive(self) -> bool:
+        return self.definition.rule == "adaptive"
+
+    @property
+    def models(self) -> list[Model]:
+        return [model for model in MODELS if model in self.definition.models]
+
+    @property
+    def count_log_sd(self) -> float:
+        return self.settings.count_log_sd if self.definition.counts == "noisy" else 0.0
+
+    def described(self) -> dict[str, Any]:
+        """Only what the results depend on, so that an edit reruns no other scenario."""
+        values = self.settings.model_dump(mode="json")
+        described = {key: values[key] for key in ("objective", "timing", "population")}
+        described["count_log_sd"] = self.count_log_sd
+        if not self.adaptive:
+            return described | {"reactive": values["reactive"]}
+        sections = ["matrix" if model.startswith("matrix") else model for model in self.models]
+        return described | {
+            "age_structure": self.definition.age_structure,
+            "models": self.models,
+            "model_settings": [values["models"].get(section) for section in sections],
+            "decision": values["decision"],
+        }
