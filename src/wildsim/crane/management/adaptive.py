@@ -25,7 +25,6 @@ from wildsim.crane.management.transitions import (
     GENERAL,
     Problem,
     add_model,
-    clear,
     empty_problem,
 )
 from wildsim.engine.compiled import kernel, step
@@ -44,7 +43,7 @@ class Manager(NamedTuple):
 def manager_of(design: Design) -> tuple[Manager, Problem, Solution]:
     """The manager, and room to work in. No two threads may share them."""
     settings = design.settings
-    problem = empty_problem(settings.decision, settings.objective)
+    problem = empty_problem(settings.decision, settings.objective, len(design.models))
     candidates = candidates_of(settings.models)
     shapes = dict.fromkeys((AR1, LOGISTIC, MATRIX_ADDITIVE, MOVING_AVERAGE), ADDITIVE)
     if candidates.ar1_harvest_inside:
@@ -76,12 +75,12 @@ def plan(
     kept = 0.0
     for log_weight in log_weights:
         kept += math.exp(log_weight) if math.exp(log_weight) >= manager.min_weight else 0.0
-    clear(problem)
+    used = 0
     for k in range(len(log_weights)):
         model, weight = manager.models[k], math.exp(log_weights[k])
         if weight >= manager.min_weight:
             forecast(model, manager.candidates, dynamics, known, totals, harvests, mean, sd)
-            add_model(problem, mean, sd, weight / kept, manager.shapes[k])
+            used = add_model(problem, mean, sd, weight / kept, manager.shapes[k], used)
     return solve(problem, manager.discount, solution)
 
 

@@ -26,7 +26,7 @@ Model = Literal[
     "truth",
 ]
 MODELS: tuple[Model, ...] = get_args(Model)
-_MAX_TRANSITIONS = 10**7  # 80 MB for each thread
+_MAX_TRANSITIONS = 4_000_000  # at most 32 MB for each model, in each thread
 
 
 class Objective(Settings):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wildsim.crane.management.transitions import Problem
-from wildsim.engine.compiled import kernel, step
+from wildsim.engine.compiled import inlined_step, kernel, step
 
 MAX_SWEEPS = 1000
 # A smaller gain may be rounding error, and to chase it could cycle for ever.
@@ -68,8 +68,9 @@ def _evaluate(problem: Problem, discount: float, solution: Solution) -> None:
     for state in range(states):
         action = solution.policy[state]
         system[state, 0], value[state] = 1 - discount, problem.cost[state, action]
-        for cell in range(problem.band[state, 0], problem.band[state, 1]):
-            system[state, cell + 1] = discount * problem.mass[state, cell, action]
+        moves = problem.moves[state]
+        for k in range(problem.move_count[state]):
+            system[state, moves[k, 0] + 1] += discount * problem.pool[moves[k, 1] + action]
     for state in range(states - 1, -1, -1):
         exits, leaving = system[state, : state + 1], 0.0
         for k in range(len(exits)):
@@ -100,13 +101,28 @@ def _improve(problem: Problem, discount: float, solution: Solution) -> bool:
         values, costs = solution.action_value[state], problem.cost[state]
         for action in range(len(values)):
             values[action] = costs[action]
-        for cell in range(problem.band[state, 0], problem.band[state, 1]):
-            masses, future = problem.mass[state, cell], discount * solution.value[cell]
-            for action in range(len(values)):
-                values[action] += future * masses[action]
+        moves = problem.moves[state, : problem.move_count[state]]
+        # Four moves at a time, because the harvests are too few to pay for a loop of their own.
+        for k in range(0, len(moves), 4):
+            a, a_masses = _move(problem.pool, moves, k, solution.value)
+            b, b_masses = _move(problem.pool, moves, k + 1, solution.value)
+            c, c_masses = _move(problem.pool, moves, k + 2, solution.value)
+            d, d_masses = _move(problem.pool, moves, k + 3, solution.value)
+            for h in range(len(values)):
+                future = a * a_masses[h] + b * b_masses[h] + c * c_masses[h] + d * d_masses[h]
+                values[h] += discount * future
         current = values[solution.policy[state]]
         to_beat = current - _ABSOLUTE_GAIN - _RELATIVE_GAIN * current
         for action in range(len(values)):
             if values[action] < to_beat:
                 solution.policy[state], to_beat, changed = action, values[action], True
     return changed
+
+
+@inlined_step
+def _move(
+    pool: np.ndarray, moves: np.ndarray, k: int, value: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The next state's value, and its chances. Past the last move, that value is 0."""
+    last = min(k, len(moves) - 1)
+    return value[moves[last, 0]] if k == last else 0.0, pool[moves[last, 1] :]

@@ -1,9 +1,11 @@
 """One year's decision problem: the models' forecasts, weighted and cut into the grid's cells.
 
-Arrays run along the harvests last, so that every inner loop vectorises. Forecasts of two common
-shapes meet the cells' edges at the same distances again and again, and those tails are shared.
+The transition array is never formed. Each state lists its *moves*: a next state, and the place in
+a pool where the chances of reaching it start, one for each harvest. Forecasts of two common shapes
+meet the cells' edges at the same distances again and again, so their moves overlap in the pool.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +24,13 @@ class Problem(NamedTuple):
     harvests: np.ndarray  # (actions,)
     objective: tuple[float, float]
     cost: np.ndarray  # (states, actions): the chance of missing the objective next year
-    mass: np.ndarray  # (states, next states, actions)
-    band: np.ndarray  # (states, 2): the next states that have any mass, as a start and a stop
+    move_count: np.ndarray  # (states,)
+    moves: np.ndarray  # (states, room for moves, 2): the next state, and the place in the pool
+    pool: np.ndarray
     tails: np.ndarray  # working space
-    ends: np.ndarray  # (2, actions): the signed tails below and above everything
 
 
-def empty_problem(decision: Decision, objective: Objective) -> Problem:
+def empty_problem(decision: Decision, objective: Objective, models: int) -> Problem:
     totals = np.array(decision.states.values, dtype=float)
     harvests = np.array(decision.harvests.values, dtype=float)
     states, actions = len(totals), len(harvests)
@@ -37,10 +39,10 @@ def empty_problem(decision: Decision, objective: Objective) -> Problem:
         harvests=harvests,
         objective=(float(objective.lower), float(objective.upper)),
         cost=np.zeros((states, actions)),
-        mass=np.zeros((states, states, actions)),
-        band=np.tile([states, 0], (states, 1)),
+        move_count=np.zeros(states, dtype=np.int64),
+        moves=np.zeros((states, models * states, 2), dtype=np.int64),
+        pool=np.zeros(models * states * states * actions),
         tails=np.zeros(states * states * actions),
-        ends=np.outer([LAST_TAIL, -LAST_TAIL], np.ones(actions)),
     )
 
 
@@ -51,60 +53,85 @@ def nearest_state(totals: np.ndarray, total: float) -> int:
 
 
 @kernel
-def clear(problem: Problem) -> None:
-    for state in range(len(problem.totals)):
-        problem.cost[state] = 0.0
-        problem.mass[state, problem.band[state, 0] : problem.band[state, 1]].fill(0.0)
-        problem.band[state, 0], problem.band[state, 1] = len(problem.totals), 0
-
-
-@kernel
 def add_model(
-    problem: Problem, mean: np.ndarray, sd: np.ndarray, weight: float, shape: int
-) -> None:
-    """Add Normal forecasts, (states, actions). The end cells take the mass beyond the grid."""
+    problem: Problem, mean: np.ndarray, sd: np.ndarray, weight: float, shape: int, used: int
+) -> int:
+    """Add Normal forecasts, (states, actions), after the `used` part of the pool; return its end.
+
+    With nothing used, this starts a new problem. The end cells take the mass beyond the grid.
+    """
     totals, tails, (states, actions) = problem.totals, problem.tails, mean.shape
     width, harvest_step = totals[1] - totals[0], problem.harvests[1]
     steps = int(width / harvest_step)  # of the harvest, in one cell
     if steps * harvest_step != width or steps > actions:
         shape = GENERAL
-    _add_costs(problem, mean, sd, weight)
-    escapements = steps * (states - 1) + actions
+    if used == 0:
+        problem.cost.fill(0.0)
+        problem.move_count.fill(0)
+    # A light model's tails become negligible sooner.
+    reach = math.sqrt(max(REACH**2 + 2 * math.log(weight), 1.0))
+    start, escapements = used, steps * (states - 1) + actions
     if shape == BY_ESCAPEMENT:
         highest, fall = mean[-1, 0], mean[-1, 0] - mean[-1, 1]
         for cell in range(states - 1):
             row = tails[cell * escapements : (cell + 1) * escapements]
             _lattice_tails(row, totals[cell] + width / 2 - highest, fall, sd[0, 0])
+        used += _to_masses(tails, states, escapements, escapements, weight, problem.pool[used:])
 
     for state in range(states):
         means, sds = mean[state], sd[state]
-        first, last = _reach(totals, means, sds)
-        if shape == BY_ESCAPEMENT:
-            start, stride = first * escapements + steps * (states - 1 - state), escapements
-        elif shape == ADDITIVE:
-            start, stride = 0, steps
-            row = tails[: steps * (last - first) + actions]
-            _lattice_tails(row, totals[first] + width / 2 - means[0], harvest_step, sds[0])
+        lowest, highest = _span(means, sds, reach)
+        first, last = nearest_state(totals, lowest), nearest_state(totals, highest)
+        if highest < problem.objective[0] or lowest > problem.objective[1]:
+            costs = problem.cost[state]
+            for action in range(actions):
+                costs[action] += weight
         else:
-            start, stride = 0, actions
+            _add_costs(problem.objective, means, sds, weight, tails, problem.cost[state])
+        if shape == BY_ESCAPEMENT:
+            for cell in range(first, last + 1):
+                _add_move(problem, state, cell, start + cell * escapements + steps * (states - 1 - state))
+            continue
+        stride = steps if shape == ADDITIVE else actions
+        edges = tails[: stride * (last - first - 1) + actions]
+        if shape == ADDITIVE:
+            _lattice_tails(edges, totals[first] + width / 2 - means[0], harvest_step, sds[0])
+        else:
             for cell in range(first, last):
-                _standardise(totals[cell] + width / 2, means, sds, tails[(cell - first) * stride :])
-            to_signed_tails(tails[: (last - first) * stride])
-        _add_band(problem, state, first, last, tails[start:], stride, weight)
+                _standardise(totals[cell] + width / 2, means, sds, edges[(cell - first) * stride :])
+            to_signed_tails(edges)
+        _add_move(problem, state, first, used)
+        for cell in range(first + 1, last):
+            _add_move(problem, state, cell, used + actions + (cell - first - 1) * stride)
+        used += _to_masses(edges, last - first + 1, stride, actions, weight, problem.pool[used:])
+        if last > first:
+            _add_move(problem, state, last, used - actions)
+    return used
+
+
+@inlined_step
+def _add_move(problem: Problem, state: int, cell: int, place: int) -> None:
+    move = problem.moves[state, problem.move_count[state]]
+    move[0], move[1] = cell, place
+    problem.move_count[state] += 1
 
 
 @step
-def _add_costs(problem: Problem, mean: np.ndarray, sd: np.ndarray, weight: float) -> None:
+def _add_costs(
+    objective: tuple[float, float],
+    means: np.ndarray,
+    sds: np.ndarray,
+    weight: float,
+    tails: np.ndarray,
+    costs: np.ndarray,
+) -> None:
     """The objective is judged on the forecast itself. Judged on cells, it would be a cell wider."""
-    actions = mean.shape[1]
-    low, high = problem.tails[:actions], problem.tails[actions:]
-    for state in range(len(mean)):
-        _standardise(problem.objective[0], mean[state], sd[state], low)
-        _standardise(problem.objective[1], mean[state], sd[state], high)
-        to_signed_tails(problem.tails[: 2 * actions])
-        costs = problem.cost[state]
-        for action in range(actions):
-            costs[action] += weight * outside(low[action], high[action])
+    low, high = tails, tails[len(costs) :]
+    _standardise(objective[0], means, sds, low)
+    _standardise(objective[1], means, sds, high)
+    to_signed_tails(tails[: 2 * len(costs)])
+    for action in range(len(costs)):
+        costs[action] += weight * outside(low[action], high[action])
 
 
 @inlined_step
@@ -117,36 +144,36 @@ def _standardise(point: float, means: np.ndarray, sds: np.ndarray, z: np.ndarray
 def _lattice_tails(tails: np.ndarray, distance: float, spacing: float, sd: float) -> None:
     first, rise = distance / sd, spacing / sd
     for k in range(len(tails)):
-        tails[k] = first + k * rise
+        tails[k] = first + np.int32(k) * rise  # Only 32-bit integers convert in vectors.
     to_signed_tails(tails)
 
 
-@step
-def _reach(totals: np.ndarray, means: np.ndarray, sds: np.ndarray) -> tuple[int, int]:
+@inlined_step
+def _span(means: np.ndarray, sds: np.ndarray, reach: float) -> tuple[float, float]:
     lowest, highest = np.inf, -np.inf
     for action in range(len(means)):
-        lowest = min(lowest, means[action] - REACH * sds[action])
-        highest = max(highest, means[action] + REACH * sds[action])
-    return nearest_state(totals, lowest), nearest_state(totals, highest)
+        lowest = min(lowest, means[action] - reach * sds[action])
+        highest = max(highest, means[action] + reach * sds[action])
+    return lowest, highest
 
 
 @step
-def _add_band(
-    problem: Problem,
-    state: int,
-    first: int,
-    last: int,
-    tails: np.ndarray,
-    stride: int,
-    weight: float,
-) -> None:
-    """`tails` has the signed tails at each cell's upper edge, by action, `stride` apart."""
-    below = problem.ends[0]
-    for cell in range(first, last + 1):
-        above = tails[(cell - first) * stride :] if cell < last else problem.ends[1]
-        masses = problem.mass[state, cell]
-        for action in range(len(masses)):
-            masses[action] += weight * between(below[action], above[action])
-        below = above
-    problem.band[state, 0] = min(problem.band[state, 0], first)
-    problem.band[state, 1] = max(problem.band[state, 1], last + 1)
+def _to_masses(
+    edges: np.ndarray, cells: int, stride: int, length: int, weight: float, pool: np.ndarray
+) -> int:
+    """Write the first cell's masses, the inner cells' and the last's, and count them.
+
+    `edges` has `length` signed tails for each edge between two cells, starting `stride` apart.
+    """
+    if cells == 1:
+        pool[:length].fill(weight)
+        return length
+    inner = (cells - 3) * stride + length if cells > 2 else 0
+    above, middle = edges[stride:], pool[length:]
+    for k in range(inner):
+        middle[k] = weight * between(edges[k], above[k])
+    top, end = edges[(cells - 2) * stride :], pool[length + inner :]
+    for k in range(length):
+        pool[k] = weight * between(LAST_TAIL, edges[k])
+        end[k] = weight * between(top[k], -LAST_TAIL)
+    return inner + 2 * length
