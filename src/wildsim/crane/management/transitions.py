@@ -90,7 +90,9 @@ def add_model(
             _add_costs(problem.objective, means, sds, weight, tails, problem.cost[state])
         if shape == BY_ESCAPEMENT:
             for cell in range(first, last + 1):
-                _add_move(problem, state, cell, start + cell * escapements + steps * (states - 1 - state))
+                _add_move(
+                    problem, state, cell, start + cell * escapements + steps * (states - 1 - state)
+                )
             continue
         stride = steps if shape == ADDITIVE else actions
         edges = tails[: stride * (last - first - 1) + actions]
