@@ -91,7 +91,8 @@ def weights(summary: pd.DataFrame, designs: Designs) -> Figure:
 
 
 def policies(table: pd.DataFrame, designs: Designs) -> Figure:
-    figure, each = _by_scenario(designs, "Count (birds)", height=2.4)
+    figure, each = _by_scenario(designs, "Count (birds)", height=2.2)
+    shown = []
     for name, panel in each:
         rows, objective = table[table.scenario == name], designs[name].settings.objective
         quota = rows.pivot(index="state", columns="year", values="quota")
@@ -101,6 +102,9 @@ def policies(table: pd.DataFrame, designs: Designs) -> Figure:
             panel.axhline(limit, color=GREY, linestyle="--", linewidth=0.9, label="objective")
         counts = rows.groupby("year")["count"].first()
         panel.plot(counts, color="#EE3377", linewidth=1, label="the replicate's counts")
+        margin = (objective.upper - objective.lower) / 2
+        shown += [objective.lower - margin, objective.upper + margin, counts.min(), counts.max()]
+    panel.set_ylim(min(shown), max(shown))
     figure.colorbar(mesh, ax=figure.axes, label="Quota (birds)", shrink=0.7, format=_THOUSANDS)
     shared_legend(figure)
     return figure
@@ -145,6 +149,6 @@ def _series(summary: pd.DataFrame, scenario: str, estimand: str) -> pd.DataFrame
 
 def _bands(panel: Axes, series: pd.DataFrame) -> None:
     for low, high, alpha, label in (("q025", "q975", 0.18, "95%"), ("q25", "q75", 0.35, "50%")):
-        style = {"color": _OURS, "alpha": alpha, "linewidth": 0, "label": f"{label} of replicates"}
-        panel.fill_between(series.index, series[low], series[high], **style)
+        band = panel.fill_between(series.index, series[low], series[high])
+        band.set(color=_OURS, alpha=alpha, linewidth=0, label=f"{label} of replicates")
     panel.plot(series["mean"], color=_OURS, label="mean")

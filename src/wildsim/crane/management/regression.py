@@ -41,17 +41,19 @@ def fit_rates(records: list[Record], settings: Regression, seed: int) -> Posteri
     totals = table.groupby("state")[["allocation", "harvest"]].sum()
     allocation, harvest = totals.to_numpy(float).T
     numpyro.enable_x64()
-    sampler = MCMC(
-        NUTS(_model, target_accept_prob=settings.target_acceptance),
-        num_warmup=settings.warmup,
-        num_samples=settings.draws,
-        num_chains=settings.chains,
-        chain_method="vectorized",
-        progress_bar=False,
-    )
+
+    def run_chain(key: Any) -> dict[str, Any]:
+        nuts = NUTS(_model, target_accept_prob=settings.target_acceptance)
+        sampler = MCMC(
+            nuts, num_warmup=settings.warmup, num_samples=settings.draws, progress_bar=False
+        )
+        sampler.run(key, allocation, harvest, settings)
+        return sampler.get_samples() | sampler.get_extra_fields()
+
     key = jax.random.PRNGKey(stream(seed, NAME, "regression", 0).integers(2**31))
-    sampler.run(key, allocation, harvest, settings)
-    draws = {name: np.asarray(one) for name, one in sampler.get_samples(True).items()}
+    # Nearly all of the time goes to compiling, so the chains are compiled once, as one program.
+    run_chains = jax.jit(lambda key: jax.lax.map(run_chain, jax.random.split(key, settings.chains)))
+    draws = jax.device_get(run_chains(key))
     rates = np.exp(draws["log_rate"])
     return Posterior(
         states=list(totals.index),
@@ -59,7 +61,7 @@ def fit_rates(records: list[Record], settings: Regression, seed: int) -> Posteri
         overall=rates @ allocation / allocation.sum(),
         mean=draws["mean"],
         spread=draws["spread"],
-        divergences=int(np.sum(np.asarray(sampler.get_extra_fields()["diverging"]))),
+        divergences=int(draws["diverging"].sum()),
     )
 
 

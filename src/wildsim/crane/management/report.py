@@ -10,6 +10,7 @@ import pandas as pd
 from wildsim.crane.management import comparisons, figures, published
 from wildsim.crane.management.control_report import add_partial_control
 from wildsim.crane.management.scenarios import Design
+from wildsim.crane.management.settings import MODELS
 from wildsim.engine.parquet import provenance
 from wildsim.engine.study import Study
 from wildsim.report.page import Page, with_error
@@ -191,7 +192,8 @@ def _add_learning(
             "policies",
             partial(figures.policies, policies[policies.scenario.isin(solved)], solved),
             "The policies of replicate 1. Each column is one year's solution: the quota that each "
-            "count would have brought. The quota that was set is the colour under the line.",
+            "count would have brought. The quota that was set is the colour under the line. "
+            "policies.parquet also has the counts that are out of view.",
         )
 
 
@@ -225,5 +227,5 @@ def _agreement(gaps: pd.Series, limit: float, form: str) -> str:
 
 
 def _model_numbers(design: Design) -> str:
-    numbers = {model: str(k) for k, model in enumerate(figures.MODEL_LABELS, 1) if model != "truth"}
-    return ", ".join(numbers.get(model, model) for model in design.models) or _DASH
+    numbers = [model if model == "truth" else MODELS.index(model) + 1 for model in design.models]
+    return ", ".join(map(str, numbers)) or _DASH

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from wildsim.crane.management.settings import (
     MODELS,
@@ -47,8 +47,8 @@ class Definition(Settings):
     rule: Literal["adaptive", "reactive"]
     counts: Literal["exact", "noisy"]
     age_structure: Literal["assumed", "known"] = "assumed"
-    models: list[Model] = []
-    changes: dict[str, Any] = {}
+    models: list[Model] = Field(default_factory=list)
+    changes: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

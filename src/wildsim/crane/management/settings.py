@@ -1,4 +1,4 @@
-"""Settings of the population and the two harvest rules. config/crane_management.yaml explains them."""
+"""Settings of the population and the harvest rules; config/crane_management.yaml explains them."""
 
 import math
 from typing import Annotated, Literal, Self, get_args

@@ -1,11 +1,12 @@
-"""Policy iteration. It minimises cost rather than maximising reward, so tiny risks stay distinct."""
+"""Policy iteration. It works with cost, not reward, so that tiny risks stay distinct."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from wildsim.crane.management.moves import WIDTH, sum_over_moves
 from wildsim.crane.management.transitions import Problem
-from wildsim.engine.compiled import inlined_step, kernel, step
+from wildsim.engine.compiled import kernel, step
 
 MAX_SWEEPS = 1000
 # A smaller gain may be rounding error, and to chase it could cycle for ever.
@@ -17,6 +18,7 @@ class Solution(NamedTuple):
     value: np.ndarray  # (states,): discounted years outside the objective, less their least
     action_value: np.ndarray  # (states, actions): likewise, if that action is taken first
     system: np.ndarray  # working space
+    future: np.ndarray  # likewise
 
 
 def empty_solution(problem: Problem) -> Solution:
@@ -26,6 +28,7 @@ def empty_solution(problem: Problem) -> Solution:
         value=np.zeros(states),
         action_value=np.zeros((states, actions)),
         system=np.zeros((states, states + 1)),
+        future=np.zeros(actions + WIDTH),
     )
 
 
@@ -75,9 +78,10 @@ def _evaluate(problem: Problem, discount: float, solution: Solution) -> None:
         exits, leaving = system[state, : state + 1], 0.0
         for k in range(len(exits)):
             leaving += exits[k]
+        visits = 1 / leaving
         for k in range(len(exits)):
-            exits[k] /= leaving
-        value[state] /= leaving
+            exits[k] *= visits
+        value[state] *= visits
         for earlier in range(state):
             entering = system[earlier, state + 1]
             if entering:
@@ -87,42 +91,28 @@ def _evaluate(problem: Problem, discount: float, solution: Solution) -> None:
                 value[earlier] += entering * value[state]
     least = np.inf
     for state in range(states):
+        exits, total = system[state, 1:], value[state]
         for earlier in range(state):
-            value[state] += system[state, earlier + 1] * value[earlier]
-        least = min(least, value[state])
+            total += exits[earlier] * value[earlier]
+        value[state], least = total, min(least, total)
     for state in range(states):
         value[state] -= least
 
 
 @step
 def _improve(problem: Problem, discount: float, solution: Solution) -> bool:
-    changed = False
+    changed, future = False, solution.future
     for state in range(len(solution.policy)):
         values, costs = solution.action_value[state], problem.cost[state]
-        for action in range(len(values)):
-            values[action] = costs[action]
         moves = problem.moves[state, : problem.move_count[state]]
-        # Four moves at a time, because the harvests are too few to pay for a loop of their own.
-        for k in range(0, len(moves), 4):
-            a, a_masses = _move(problem.pool, moves, k, solution.value)
-            b, b_masses = _move(problem.pool, moves, k + 1, solution.value)
-            c, c_masses = _move(problem.pool, moves, k + 2, solution.value)
-            d, d_masses = _move(problem.pool, moves, k + 3, solution.value)
-            for h in range(len(values)):
-                future = a * a_masses[h] + b * b_masses[h] + c * c_masses[h] + d * d_masses[h]
-                values[h] += discount * future
-        current = values[solution.policy[state]]
-        to_beat = current - _ABSOLUTE_GAIN - _RELATIVE_GAIN * current
+        for first in range(0, len(values), WIDTH):
+            sum_over_moves(future[first:], moves, solution.value, problem.pool[first:])
+        action = solution.policy[state]
+        current = costs[action] + discount * future[action]
+        to_beat, better = current - _ABSOLUTE_GAIN - _RELATIVE_GAIN * current, 0
         for action in range(len(values)):
-            if values[action] < to_beat:
-                solution.policy[state], to_beat, changed = action, values[action], True
+            values[action] = costs[action] + discount * future[action]
+            better += values[action] < to_beat
+        if better:
+            solution.policy[state], changed = choose(values, 0.0, 0.0), True
     return changed
-
-
-@inlined_step
-def _move(
-    pool: np.ndarray, moves: np.ndarray, k: int, value: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The next state's value, and its chances. Past the last move, that value is 0."""
-    last = min(k, len(moves) - 1)
-    return value[moves[last, 0]] if k == last else 0.0, pool[moves[last, 1] :]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wildsim.crane.management.moves import WIDTH
 from wildsim.crane.management.normal import LAST_TAIL, REACH, between, outside, to_signed_tails
 from wildsim.crane.management.settings import Decision, Objective
 from wildsim.engine.compiled import inlined_step, kernel, step
@@ -41,7 +42,7 @@ def empty_problem(decision: Decision, objective: Objective, models: int) -> Prob
         cost=np.zeros((states, actions)),
         move_count=np.zeros(states, dtype=np.int64),
         moves=np.zeros((states, models * states, 2), dtype=np.int64),
-        pool=np.zeros(models * states * states * actions),
+        pool=np.zeros(models * states * states * actions + WIDTH),
         tails=np.zeros(states * states * actions),
     )
 
@@ -70,7 +71,7 @@ def add_model(
         problem.move_count.fill(0)
     # A light model's tails become negligible sooner.
     reach = math.sqrt(max(REACH**2 + 2 * math.log(weight), 1.0))
-    start, escapements = used, steps * (states - 1) + actions
+    table, escapements = used, steps * (states - 1) + actions
     if shape == BY_ESCAPEMENT:
         highest, fall = mean[-1, 0], mean[-1, 0] - mean[-1, 1]
         for cell in range(states - 1):
@@ -79,43 +80,49 @@ def add_model(
         used += _to_masses(tails, states, escapements, escapements, weight, problem.pool[used:])
 
     for state in range(states):
-        means, sds = mean[state], sd[state]
-        lowest, highest = _span(means, sds, reach)
+        means, sds, costs = mean[state], sd[state], problem.cost[state]
+        lowest, highest = _span(means, sds, reach, 1 if shape == GENERAL else actions - 1)
         first, last = nearest_state(totals, lowest), nearest_state(totals, highest)
         if highest < problem.objective[0] or lowest > problem.objective[1]:
-            costs = problem.cost[state]
             for action in range(actions):
                 costs[action] += weight
         else:
-            _add_costs(problem.objective, means, sds, weight, tails, problem.cost[state])
+            _add_costs(problem.objective, means, sds, weight, tails, costs)
         if shape == BY_ESCAPEMENT:
-            for cell in range(first, last + 1):
-                _add_move(
-                    problem, state, cell, start + cell * escapements + steps * (states - 1 - state)
-                )
+            place = table + first * escapements + steps * (states - 1 - state)
+            _add_moves(problem, state, first, last + 1, place, escapements)
             continue
         stride = steps if shape == ADDITIVE else actions
         edges = tails[: stride * (last - first - 1) + actions]
         if shape == ADDITIVE:
             _lattice_tails(edges, totals[first] + width / 2 - means[0], harvest_step, sds[0])
         else:
-            for cell in range(first, last):
-                _standardise(totals[cell] + width / 2, means, sds, edges[(cell - first) * stride :])
-            to_signed_tails(edges)
-        _add_move(problem, state, first, used)
-        for cell in range(first + 1, last):
-            _add_move(problem, state, cell, used + actions + (cell - first - 1) * stride)
+            _general_tails(edges, totals[first] + width / 2, width, means, sds)
+        _add_moves(problem, state, first, first + 1, used, 0)
+        _add_moves(problem, state, first + 1, last, used + actions, stride)
         used += _to_masses(edges, last - first + 1, stride, actions, weight, problem.pool[used:])
-        if last > first:
-            _add_move(problem, state, last, used - actions)
+        _add_moves(problem, state, max(last, first + 1), last + 1, used - actions, 0)
     return used
 
 
 @inlined_step
-def _add_move(problem: Problem, state: int, cell: int, place: int) -> None:
-    move = problem.moves[state, problem.move_count[state]]
-    move[0], move[1] = cell, place
-    problem.move_count[state] += 1
+def _add_moves(
+    problem: Problem, state: int, start: int, stop: int, place: int, stride: int
+) -> None:
+    moves = problem.moves[state, problem.move_count[state] :]
+    for k in range(stop - start):
+        moves[k, 0], moves[k, 1] = start + k, place + k * stride
+    problem.move_count[state] += max(stop - start, 0)
+
+
+@step
+def _general_tails(
+    tails: np.ndarray, edge: float, width: float, means: np.ndarray, sds: np.ndarray
+) -> None:
+    actions = len(means)
+    for row in range(len(tails) // actions):
+        _standardise(edge + row * width, means, sds, tails[row * actions :])
+    to_signed_tails(tails)
 
 
 @step
@@ -151,9 +158,9 @@ def _lattice_tails(tails: np.ndarray, distance: float, spacing: float, sd: float
 
 
 @inlined_step
-def _span(means: np.ndarray, sds: np.ndarray, reach: float) -> tuple[float, float]:
+def _span(means: np.ndarray, sds: np.ndarray, reach: float, every: int) -> tuple[float, float]:
     lowest, highest = np.inf, -np.inf
-    for action in range(len(means)):
+    for action in range(0, len(means), every):
         lowest = min(lowest, means[action] - reach * sds[action])
         highest = max(highest, means[action] + reach * sds[action])
     return lowest, highest
