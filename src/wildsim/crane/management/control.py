@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from wildsim.engine.settings import File, KeyedError, Settings
 
-INSTALL = 'install the `bayes` extra, with `pip install -e ".[bayes]"` in the wildsim folder'
+INSTALL = "install the extra `bayes` (in the project's folder: python -m pip install -e '.[bayes]')"
 
 
 class Regression(Settings):
