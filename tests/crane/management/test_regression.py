@@ -58,7 +58,7 @@ def test_the_posterior_agrees_with_quadrature(fitted):
     likelihood = stats.poisson.pmf(totals.harvest, np.outer(np.exp(log_rate), totals.allocation))
     marginal = effect @ likelihood
     posterior = marginal.prod(axis=2) * stats.norm.pdf(mean, 0, 1.5) * stats.halfnorm.pdf(spread)
-    rate = effect @ (likelihood * np.exp(log_rate)[:, None]) / marginal
+    rate = effect @ (likelihood * np.exp(log_rate)[:, None]) / marginal.clip(1e-300)
     weights = posterior / posterior.sum()
     expected = [np.sum(weights * one) for one in (*np.moveaxis(rate, 2, 0), mean, spread)]
     found = pd.read_parquet(fitted[1] / "harvest_rates.parquet").query(

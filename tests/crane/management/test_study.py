@@ -18,7 +18,8 @@ def test_a_run_without_numpyro(tmp_path):
     path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     chosen = "scenarios=[reactive_exact,adaptive_exact]"
     short = f"{NAME}={{timing: {{decisions: 12}}}}"
-    snakemake(tmp_path, NAME, "--config", "replicates=2", chosen, short, env={"PYTHONPATH": path})
+    config = f"studies=[{NAME}]", "replicates=2", chosen, short
+    snakemake(tmp_path, NAME, "--config", *config, env={"PYTHONPATH": path})
 
     summary, outcomes = (table(tmp_path, NAME, name) for name in ("summary", "outcomes"))
     means = summary[summary.measure == "mean"].set_index(["estimand", "scenario"]).sort_index()

@@ -53,7 +53,7 @@ def fit_rates(records: list[Record], settings: Regression, seed: int) -> Posteri
     key = jax.random.PRNGKey(stream(seed, NAME, "regression", 0).integers(2**31))
     # Nearly all of the time goes to compiling, so the chains are compiled once, as one program.
     run_chains = jax.jit(lambda key: jax.lax.map(run_chain, jax.random.split(key, settings.chains)))
-    draws = jax.device_get(run_chains(key))
+    draws = jax.device_get(_compile(run_chains.lower(key))(key))
     rates = np.exp(draws["log_rate"])
     return Posterior(
         states=list(totals.index),
@@ -97,6 +97,14 @@ def write_rates(control: PartialControl, seed: int, folder: Path, metadata: dict
     for name, table in tables.items():
         columns = pa.Table.from_pandas(table, preserve_index=False)
         parquet.write(folder / f"{name}.parquet", columns, metadata)
+
+
+def _compile(program: Any) -> Any:
+    try:
+        # The older code generator is quicker, and needs a third less memory.
+        return program.compile({"xla_cpu_use_fusion_emitters": False})
+    except RuntimeError:  # Not every version of JAX has the choice.
+        return program.compile()
 
 
 def _model(allocation: np.ndarray, harvest: np.ndarray, priors: Regression) -> None:
