@@ -22,8 +22,7 @@ def main() -> int:
         folder = Path(name)
         environment = {"NUMBA_CACHE_DIR": str(folder / "kernels")} if cold else {}
         if not cold:
-            small = "--config", "replicates=2", "scenarios=[adaptive_exact]"
-            run_snakemake(folder / "warm_up", CORES, STUDY, *small)
+            run_snakemake(folder / "warm_up", CORES, STUDY, "--config", "replicates=1")
         run = run_snakemake(folder / "full", CORES, STUDY, **environment)
         print((folder / "full" / "results" / STUDY / "summary.txt").read_text(encoding="utf-8"))
     print(f"{STUDY} on {CORES} cores: {run}; the target is {MAX_SECONDS} s and {MAX_MB} MB")
