@@ -141,6 +141,8 @@ crane_management:
     # Your table, with the columns state, year, allocation and harvest; see examples/crane_harvest.
     # Without one, the regression runs on the simulated `example`.
     table: null
+    sheet: null # needed only if several sheets of a workbook hold such a table
+    decimal: null # "." or ","; needed only if the table leaves it in doubt
     # [ours] true: the fitted rates make the harvest differ from the quota in every scenario.
     apply: false
     regression: # [ours]

@@ -2,7 +2,7 @@
 
 import hashlib
 from importlib.util import find_spec
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -39,6 +39,8 @@ class Example(Settings):
 
 class PartialControl(Settings):
     table: File | None = None
+    sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    decimal: Literal[".", ","] | None = None
     apply: bool
     regression: Regression
     example: Example
@@ -52,7 +54,7 @@ class PartialControl(Settings):
         except OSError as error:
             cause = f"{self.table}: {error.strerror}"
             raise KeyedError(("partial_control", "table"), cause) from None
-        return {"regression": self.regression.model_dump(), "table": content}
+        return self.model_dump(include={"regression", "sheet", "decimal"}) | {"table": content}
 
 
 def can_regress() -> bool:

@@ -8,7 +8,9 @@ from scipy.special import chdtrc
 
 from wildsim.crane.management import figures
 from wildsim.crane.management.control import INSTALL, PartialControl
+from wildsim.crane.management.harvest_table import read_records
 from wildsim.report.page import Page
+from wildsim.tables.options import Notes
 
 _MAX_R_HAT, _MIN_EFFECTIVE_DRAWS = 1.01, 400
 _OVERDISPERSION_LEVEL = 0.01
@@ -48,7 +50,12 @@ def add_partial_control(page: Page, control: PartialControl, results: Path | Non
     )
     if left_out := len(records) - len(used):
         page.text(f"Rows left out for want of an allocation or a recorded harvest: {left_out:,}.")
-    for warning in _warnings(rates, used):
+    notes = Notes()
+    if control.table:
+        read_records(control.table, control, notes)
+    for fact in notes.facts:
+        page.text(fact)
+    for warning in [*notes.warnings, *_warnings(rates, used)]:
         page.warning(warning)
     simulated = "" if control.table else ", in simulated data"
     page.figure(

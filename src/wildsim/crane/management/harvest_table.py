@@ -1,16 +1,17 @@
 """Allocations and harvests by state and year: a user's table, or the simulated example."""
 
-import csv
-import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from wildsim.crane.management.control import Example
+from wildsim.crane.management.control import Example, PartialControl
 from wildsim.errors import DataError
+from wildsim.tables.cells import is_total, words
+from wildsim.tables.options import Notes, ReadOptions
+from wildsim.tables.read import read_table, without_margins
 
 COLUMNS = ("state", "year", "allocation", "harvest")
 _LARGEST = 10**9
@@ -27,11 +28,11 @@ class Record(NamedTuple):
         return self.allocation > 0 and not math.isnan(self.harvest)
 
 
-def read_records(path: Path) -> list[Record]:
+def read_records(path: Path, control: PartialControl, notes: Notes | None = None) -> list[Record]:
     """Every row, checked; those without an allocation or a harvest as well."""
     records: dict[tuple[str, int], Record] = {}
     spellings: dict[str, str] = {}
-    for place, state, year, allocation, harvest in _rows(path):
+    for place, state, year, allocation, harvest in _rows(path, control, notes or Notes()):
         if not state:
             raise DataError(f"{place}: the state is blank")
         if math.isnan(year):
@@ -66,26 +67,28 @@ def simulate_records(example: Example, stream: np.random.Generator) -> list[Reco
     return records
 
 
-def _rows(path: Path) -> Iterator[tuple[str, str, float, float, float]]:
+def _rows(
+    path: Path, control: PartialControl, notes: Notes
+) -> Iterator[tuple[str, str, float, float, float]]:
     """Each row's place in the file, and its values in the order of COLUMNS; NaN where blank."""
+
+    def is_header(row: Sequence[str]) -> bool:
+        return set(COLUMNS) <= set(map(words, row))
+
+    options = ReadOptions(control.sheet, "partial_control.sheet:", decimal=control.decimal)
+    wanted = f"the columns {', '.join(COLUMNS)}"
+    table = without_margins(read_table(path, is_header, wanted, options, notes))
+    state, *numeric = map(table.require, COLUMNS)
+    table = table.without(table.labels(state).map(is_total), "of totals")
     try:
-        reader = csv.reader(io.StringIO(path.read_text(encoding="utf-8-sig")), strict=True)
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise DataError(f"{path}: not CSV text in UTF-8 ({error})") from None
-    rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
-    header = [name.lower() for name in rows[0][1]] if rows else []
-    if lacking := [name for name in COLUMNS if header.count(name) != 1]:
-        raise DataError(f"{path}: the header needs one column named {lacking[0]!r}")
-    for line, row in rows[1:]:
-        place = f"{path}, line {line}"
-        if len(row) != len(header):
-            raise DataError(f"{place}: {len(row)} cells under a header of {len(header)}")
-        state, *cells = (row[header.index(name)] for name in COLUMNS)
-        numbers = []
-        for name, cell in zip(COLUMNS[1:], cells, strict=True):
-            try:
-                numbers.append(math.nan if cell in ("", "NA") else float(cell))
-            except ValueError:
-                raise DataError(f"{place}, column {name!r}: {cell!r} is not a number") from None
-        yield place, state, numbers[0], numbers[1], numbers[2]
+        numbers = table.numbers(numeric)
+    except DataError as error:
+        raise DataError(str(error).replace("--decimal", "partial_control.decimal:")) from None
+    for (line, name), values in zip(table.labels(state).items(), numbers.tolist(), strict=True):
+        yield (
+            f"{table.source}, {table.cells.index.name} {line}",
+            name,
+            values[0],
+            values[1],
+            values[2],
+        )

@@ -76,7 +76,7 @@ def overall_rates(control: PartialControl, seed: int) -> np.ndarray:
 
 def records_of(control: PartialControl, seed: int) -> list[Record]:
     if control.table:
-        return read_records(control.table)
+        return read_records(control.table, control)
     return simulate_records(control.example, stream(seed, NAME, "example", 0))
 
 

@@ -1,7 +1,7 @@
 """The crane harvest management study, as the engine sees it."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from wildsim.crane.management.control import INSTALL, PartialControl, can_regress
-from wildsim.crane.management.harvest_table import read_records
 from wildsim.crane.management.scenarios import NAME, Baseline, Definition, Design
 from wildsim.engine.batches import DataSets, Estimand
 from wildsim.engine.fingerprints import module_file
@@ -38,11 +37,12 @@ def define(settings: Settings) -> Study:
     analyses = {"policies": _policies(settings, adaptive)} if adaptive else {}
     if can_regress():
         analyses["harvest_rates"] = _harvest_rates(settings)
+    check = cache(partial(_check, settings.partial_control))  # once for all scenarios
     applied = settings.partial_control.apply
     return Study(
         name=NAME,
         settings=settings,
-        scenarios={name: _scenario(settings, design) for name, design in designs.items()},
+        scenarios={name: _scenario(settings, design, check) for name, design in designs.items()},
         analyses=analyses,
         headline=(Estimand("p_objective"), Estimand("mean_harvest")),
         cost=Cost(
@@ -56,14 +56,14 @@ def define(settings: Settings) -> Study:
     )
 
 
-def _scenario(settings: Settings, design: Design) -> Scenario:
+def _scenario(settings: Settings, design: Design, check: Callable[[], None]) -> Scenario:
     def simulate(streams: Sequence[np.random.Generator]) -> DataSets:
         from wildsim.crane.management import simulation
 
         return simulation.simulate(design, settings.seed, _rates(settings), streams)
 
     described, code = _with_rates(settings, design.described(), "simulation")
-    return Scenario(simulate, described, code, partial(_check, settings.partial_control))
+    return Scenario(simulate, described, code, check)
 
 
 def _policies(settings: Settings, designs: dict[str, Design]) -> Analysis:
@@ -108,7 +108,9 @@ def _check(control: PartialControl) -> None:
         key = "partial_control", "apply" if control.apply else "table"
         raise KeyedError(key, f"the harvest regression needs NumPyro: {INSTALL}")
     if control.table:
-        read_records(control.table)
+        from wildsim.crane.management.harvest_table import read_records
+
+        read_records(control.table, control)
 
 
 def _provenance(settings: Settings) -> dict[str, Any]:
