@@ -1,0 +1,1 @@
+"""Yellowstone bison: a state-space model of winter movement and demography."""
