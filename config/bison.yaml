@@ -7,8 +7,8 @@ bison:
   #   chunk_size: 20
   #   scenarios: [baseline, no_collars, few_flights]
   #   study_sampling: {chains: 3, draws: 1000, extension: 1000, max_draws: 5000}
-  replicates: 16
-  chunk_size: 16
+  replicates: 12
+  chunk_size: 12
   scenarios: [baseline]
   estimators: [joint, demography]
 
@@ -90,17 +90,17 @@ bison:
   # For the single fits. [ours] unless marked.
   sampling:
     chains: 4 # [paper] 3, which is the least allowed here
-    pilot: 60 # iterations of one chain, from which the coordinates are scaled
-    warmup: 100 # iterations of each chain, to tune its step size
+    pilot: 40 # iterations of one chain, from which the coordinates are scaled
+    warmup: 80 # iterations of each chain, to tune its step size
     draws: 1000 # kept from each chain
     extension: 500 # further draws, each time that the criterion is missed
     max_draws: 3000 # at which a fit that still misses it is marked not_converged
     r_hat: 1.02 # [paper] the criterion: every R-hat is below this
-    target_acceptance: 0.85
-    max_tree_depth: 6 # of NUTS
+    target_acceptance: 0.8
+    max_tree_depth: 5 # of NUTS
     rate_updates: 80 # pairs of Metropolis moves of the vital rates, in each iteration
   # Changes to that for the simulation study, where 2 chains are allowed.
-  study_sampling: {chains: 2, warmup: 60, draws: 400, extension: 200, max_draws: 1200}
+  study_sampling: {chains: 2, warmup: 40, draws: 400, extension: 150, max_draws: 1000}
 
   # [ours] Simulated data. Snow is the real record of SNOTEL station 924, winters 1990 to 2016.
   simulation:

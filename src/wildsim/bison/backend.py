@@ -5,11 +5,49 @@ import os
 # The arrays are small, so JAX's own threads cost more than they save. Chains take the cores.
 os.environ.setdefault("PJRT_NPROC", "1")
 
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+
+__all__ = ["compiled", "jax", "jnp"]
 
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 
-__all__ = ["jax", "jnp"]
+# These suit many small operations.
+_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+}
+
+
+def compiled(function: Callable) -> Callable:
+    """Compiled once, for the shapes of its first call, however many threads call it."""
+    lock, ready = threading.Lock(), []
+
+    def call(*arguments: Any) -> Any:
+        with lock:
+            if not ready:
+                ready.append(jax.jit(function).lower(*arguments).compile(_known_options()))
+        return ready[0](*arguments)
+
+    return call
+
+
+@cache
+def _known_options() -> dict[str, Any]:
+    """The compiler's options come and go between versions."""
+    known = {}
+    for name, value in _OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0).lower().compile({name: value})
+            known[name] = value
+    return known

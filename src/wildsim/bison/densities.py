@@ -56,20 +56,21 @@ class GammaMap:
 
     The map is increasing and near the quantile function, so the innovations are nearly standard
     normal whatever the shape. `log_density` has its Jacobian, so the Gamma is exact.
+    `log_level` is the logarithm of the standard normal distribution function at the innovation.
     """
 
     @staticmethod
-    def log_value(innovation: Array, log_quantile: Array, shape: Array) -> Array:
-        return jnp.log(shape + 0.56) + GammaMap._slope(shape) * innovation + log_quantile / shape
+    def log_value(innovation: Array, log_level: Array, shape: Array) -> Array:
+        return jnp.log(shape + 0.56) + GammaMap._slope(shape) * innovation + log_level / shape
 
     @staticmethod
-    def log_density(innovation: Array, log_quantile: Array, shape: Array, x: Array) -> Array:
-        hazard = jnp.exp(-0.5 * innovation**2 - log_quantile) / math.sqrt(2 * math.pi)
+    def log_density(innovation: Array, log_level: Array, shape: Array, x: Array) -> Array:
+        hazard = jnp.exp(-0.5 * innovation**2 - log_level) / math.sqrt(2 * math.pi)
         jacobian = GammaMap._slope(shape) + hazard / shape
         return shape * x - jnp.exp(x) - log_gamma(shape) + jnp.log(jacobian)
 
     @staticmethod
-    def log_quantile(innovation: Array) -> Array:
+    def log_level(innovation: Array) -> Array:
         return jnp.log(jax.lax.erfc(-innovation / math.sqrt(2)) / 2)
 
     @staticmethod

@@ -77,6 +77,15 @@ def step(logits: Array, monthly_survival: Array, months: Array) -> Step:
     return Step(months, monthly_survival**months, moving)
 
 
+def winter_logits(
+    coefficients: Array, totals: Array, year: Array, days: Array, snow: Array, scales: Movement
+) -> Array:
+    """At the middle of each step, for `days` and `snow` as `Records` holds them."""
+    lengths = totals.__array_namespace__().diff(days, prepend=0, axis=-1)
+    season = days - lengths / 2 - snow[..., :1]
+    return route_logits(coefficients, season, snow[..., 1], totals, year, scales)
+
+
 def winter_steps(
     parameters: dict[str, Array],
     totals: Array,
@@ -85,11 +94,9 @@ def winter_steps(
     snow: Array,
     scales: Movement,
 ) -> Step:
-    """A winter's steps, (..., months), for `days` and `snow` as `Records` holds them."""
-    xp = totals.__array_namespace__()
-    lengths = xp.diff(days, prepend=0, axis=-1)
-    season = days - lengths / 2 - snow[..., :1]
-    logits = route_logits(parameters["movement"], season, snow[..., 1], totals, year, scales)
+    """A winter's steps, (..., months)."""
+    lengths = totals.__array_namespace__().diff(days, prepend=0, axis=-1)
+    logits = winter_logits(parameters["movement"], totals, year, days, snow, scales)
     return step(logits, parameters["monthly_survival"][..., None], lengths / scales.days_in_month)
 
 

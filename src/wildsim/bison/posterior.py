@@ -13,11 +13,12 @@ from wildsim.bison.records import Array, Records
 from wildsim.bison.settings import Model
 
 Quantities = dict[str, Array]
+RATES = slice(0, 8)  # where `Point.shared` holds the logits that `vital_rates` names
+RIDGE = np.array([0, 1, 7])  # among them, adult survival and emigration
 
 
 class Point(NamedTuple):
-    rates: Array  # (8,): logits of the vital rates
-    shared: Array  # every other parameter, and the July states; see `Posterior.unpack`
+    shared: Array  # the parameters and the July states; see `Posterior.unpack`
     innovations: Array  # (winters, months * areas); no winters without the movement model
 
 
@@ -33,7 +34,10 @@ class Posterior:
 
         self.spreads = ["process_sd", "count_sd"]  # These have log-normal priors.
         self._shares: dict[str, tuple[int, ...]] = {}  # These have Beta priors.
-        start = {"removal_shares": np.zeros((stage_years - 1, 2))}
+        start = {
+            "rates": np.log(self.rate_shapes[0] / self.rate_shapes[1]),
+            "removal_shares": np.zeros((stage_years - 1, 2)),
+        }
         if model.overdispersed:
             self.spreads += demography.CONCENTRATIONS.values()
         self._shares["mixed_share"] = (2,) if model.overdispersed else (stage_years, 2)
@@ -58,7 +62,6 @@ class Posterior:
             for (name, shape), end in zip(self._shapes.items(), ends, strict=True)
         }
         self.start = Point(
-            np.log(self.rate_shapes[0] / self.rate_shapes[1]),
             np.concatenate([part.ravel() for part in start.values()]),
             np.zeros((len(like.days) if model.joint else 0, movement.REACHABLE.size)),
         )
@@ -88,10 +91,10 @@ class Posterior:
         found["left"] = demography.after_removals(
             found["stages"][:-1], records.removals, found["northern_share"], found["removal_shares"]
         )
-        total += self.rate_log_density(point.rates, found) + self._summer_surveys(found, records)
+        total += self.rate_log_density(free["rates"], found) + self._summer_surveys(found, records)
         if not self.model.overdispersed:
             found["yearly_mixed_share"] = found.pop("mixed_share")
-        return total, found | vital_rates(point.rates)
+        return total, found | vital_rates(free["rates"])
 
     def rate_log_density(self, logits: Array, found: Quantities) -> Array:
         """The only terms that hold the vital rates: their priors and the yearly transitions."""
@@ -134,18 +137,18 @@ class Posterior:
         )
         rate = (found["movement_precision"] / steps.months)[..., None]
         innovations = innovations.reshape(-1, *movement.REACHABLE.shape)
-        log_quantiles = GammaMap.log_quantile(innovations)
+        log_levels = GammaMap.log_level(innovations)
 
         def advance(animals: Array, month: tuple) -> tuple[Array, tuple]:
-            reachable, survival, moving, rate, innovation, log_quantile = month
+            reachable, survival, moving, rate, innovation, log_level = month
             mean = movement.move(animals, survival, moving) + scales.offset
             # An area that cannot yet be reached has an innovation that nothing depends on.
             shape = jnp.where(reachable, rate * mean, 1)
-            x = GammaMap.log_value(innovation, log_quantile, shape)
+            x = GammaMap.log_value(innovation, log_level, shape)
             animals = jnp.where(reachable, jnp.exp(x) / rate, 0)
             return animals, (animals, shape, x)
 
-        by_winter = (steps.survival, steps.moving, rate, innovations, log_quantiles)
+        by_winter = (steps.survival, steps.moving, rate, innovations, log_levels)
         months = (movement.REACHABLE, *(array.swapaxes(0, 1) for array in by_winter))
         _, (animals, shape, x) = jax.lax.scan(advance, totals @ movement.SUMMER_RANGE, months)
         return GammaMap.log_density(*months[-2:], shape, x).sum(), animals.swapaxes(0, 1)

@@ -1,20 +1,23 @@
 """Markov chains that alternate NumPyro's NUTS with Metropolis updates of the vital rates."""
 
+import math
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
 
-from wildsim.bison.backend import jax, jnp
-from wildsim.bison.posterior import Point, Posterior, Quantities
+from wildsim.bison.backend import compiled, jax, jnp
+from wildsim.bison.posterior import RATES, RIDGE, Point, Posterior, Quantities
 from wildsim.bison.records import Array, Records
 from wildsim.bison.ridge import update_rates
 from wildsim.bison.settings import Model, Sampling
+from wildsim.bison.shortcut import find_shortcut
 from wildsim.bison.whitening import Whitening, find_mode, whiten
 
+STATISTICS = ("diverging", "n_steps", "acceptance_rate", "lp")
 _FIRST_STEP = 0.1
 _kernels: dict[str, "Kernel"] = {}
 _compiling = threading.Lock()
@@ -24,16 +27,16 @@ class Kernel:
     """The compiled functions. Records are their arguments, so one serves every data set."""
 
     def __init__(self, model: Model, sampling: Sampling, like: Records) -> None:
-        self.posterior, self.sampling = Posterior(model, like), sampling
-        self._begin, self._trajectory = hmc(potential_fn_gen=self._potential)
-        self.evaluate = jax.jit(jax.value_and_grad(self._energy, has_aux=True))
-        self.begin, self.transition = jax.jit(self._first_state), jax.jit(self._transition)
-        self.update_rates, self.locate = jax.jit(self._update_rates), jax.jit(Whitening.point)
+        self.posterior, self._sampling = Posterior(model, like), sampling
+        self._gradient = jax.jit(jax.value_and_grad(self._energy, has_aux=True))  # traced once
+        self.evaluate = compiled(self._gradient)
+        self.trajectory = compiled(self._trajectory)
+        self.update_rates = compiled(self._update_rates)
 
     @staticmethod
     def shared(model: Model, sampling: Sampling, like: Records) -> "Kernel":
         shapes = [array.shape for array in like.present().values()]
-        key = repr((model, sampling, shapes))
+        key = repr((model, sampling.max_tree_depth, sampling.rate_updates, shapes))
         with _compiling:
             if key not in _kernels:
                 _kernels[key] = Kernel(model, sampling, like)
@@ -43,79 +46,98 @@ class Kernel:
         density, found = self.posterior.log_density(point, records)
         return -density, found
 
-    def _potential(self, rates: Array, whitening: Whitening, records: Records) -> Callable:
+    def _potential(self, origin: Point, whitening: Whitening, records: Records) -> Callable:
         @jax.custom_vjp
         def potential(position: Array) -> Array:
             return forward(position)[0]
 
         def forward(position: Array) -> tuple[Array, Array]:
-            (energy, _), gradient = self.evaluate(whitening.point(rates, position), records)
-            return energy, whitening.slope(gradient)
+            point, pull_back = jax.vjp(partial(whitening.moved, origin), position)
+            (energy, _), gradient = self._gradient(point, records)
+            return energy, *pull_back(gradient)
 
         potential.defvjp(forward, lambda slope, weight: (weight * slope,))
         return potential
 
-    def _first_state(self, key: Array, position: Array, *given: Any) -> Any:
-        state = self._begin(
-            position,
-            self.sampling.warmup,
-            step_size=_FIRST_STEP,
+    def _trajectory(
+        self,
+        key: Array,
+        step_size: Array,
+        start: tuple[Point, Array, Point],
+        whitening: Whitening,
+        records: Records,
+    ) -> tuple[Point, Quantities]:
+        """One NUTS transition from a point, with its energy and gradient."""
+        origin, energy, gradient = start
+        zero = jnp.zeros(whitening.size)
+        _, pull_back = jax.vjp(partial(whitening.moved, origin), zero)
+        begin, advance = hmc(potential_fn_gen=self._potential)
+        state = begin(
+            ParamInfo(zero, energy, *pull_back(gradient)),
+            num_warmup=0,
+            step_size=step_size,
+            adapt_step_size=False,
             adapt_mass_matrix=False,
-            target_accept_prob=self.sampling.target_acceptance,
-            max_tree_depth=self.sampling.max_tree_depth,
-            trajectory_length=None,
-            model_args=given,
+            max_tree_depth=self._sampling.max_tree_depth,
+            model_args=(origin, whitening, records),
             rng_key=key,
         )
-        # Each transition is told these afresh, since the rates have moved.
-        state = state._replace(potential_energy=0.0, energy=0.0, z_grad=position)
-        return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.asarray(leaf).dtype), state)
+        state = advance(state, model_args=(origin, whitening, records))
+        return whitening.moved(origin, state.z), {
+            "diverging": state.diverging,
+            "n_steps": state.num_steps,
+            "acceptance_rate": state.accept_prob,
+        }
 
-    def _transition(
-        self, state: Any, energy: Array, gradient: Point, rates: Array, whitening: Whitening, records: Records
-    ) -> Any:
-        state = state._replace(potential_energy=energy, z_grad=whitening.slope(gradient))
-        return self._trajectory(state, model_args=(rates, whitening, records))
-
-    def _update_rates(self, key: Array, rates: Array, found: Quantities, scale: Array) -> Array:
+    def _update_rates(self, key: Array, point: Point, found: Quantities, scale: Array) -> Point:
         density = partial(self.posterior.rate_log_density, found=found)
-        return update_rates(key, rates, density, scale, self.sampling.rate_updates)
+        rates = update_rates(key, point.shared[RATES], density, scale, self._sampling.rate_updates)
+        return point._replace(shared=point.shared.at[RATES].set(rates))
 
 
 class Chain:
+    """Starts at a random point about the mode."""
+
     def __init__(
         self,
         kernel: Kernel,
         records: Records,
         whitening: Whitening,
-        rates: Array,
+        mode: Point,
+        step_size: float,
         random: np.random.Generator,
     ) -> None:
-        self._kernel, self._random = kernel, random
-        self._given = jax.device_put((whitening, records))
-        position = random.normal(size=whitening.shared_centre.size + whitening.coupling.shape[0])
-        self.point = kernel.locate(self._given[0], rates, position)
-        with _compiling:
-            self._state = kernel.begin(self._key(), position, rates, *self._given)
-        self._evaluated = kernel.evaluate(self.point, self._given[1])
+        self._kernel, self._random, self.step_size = kernel, random, step_size
+        self._whitening, self._records = jax.device_put((whitening, records))
+        self.point = whitening.moved(mode, random.normal(size=whitening.size))
+        self.point.shared[RIDGE] += random.normal(scale=0.5, size=len(RIDGE))
+        (self._energy, _), self._gradient = kernel.evaluate(self.point, self._records)
+
+    def warm_up(self, iterations: int, target_acceptance: float) -> list[Point]:
+        """Tune the step size by stochastic approximation, and give the points visited.
+
+        NumPyro's own tuning restarts near the end, and so leaves a short warm-up's steps too small.
+        """
+        visited = []
+        for iteration in range(iterations):
+            surplus = self.draw()["acceptance_rate"] - target_acceptance
+            self.step_size *= math.exp(surplus / (iteration + 3) ** 0.6)
+            visited.append(Point(*map(np.array, self.point)))
+        return visited
 
     def draw(self) -> dict[str, np.ndarray]:
         """One iteration: the parameters and states, and the sampler's statistics."""
-        kernel, (whitening, records) = self._kernel, self._given
-        (energy, _), gradient = self._evaluated
-        rates = self.point.rates
-        self._state = state = kernel.transition(self._state, energy, gradient, rates, *self._given)
-        point = kernel.locate(whitening, rates, state.z)
+        kernel, records = self._kernel, self._records
+        keys = self._random.integers(2**32, size=(2, 2), dtype=np.uint32)
+        start = (self.point, self._energy, self._gradient)
+        point, statistics = kernel.trajectory(
+            keys[0], np.array(self.step_size), start, self._whitening, records
+        )
         (_, found), _ = kernel.evaluate(point, records)
-        rates = kernel.update_rates(self._key(), rates, found, whitening.rate_scale)
-        self.point = point._replace(rates=rates)
-        self._evaluated = (energy, found), _ = kernel.evaluate(self.point, records)
-        statistics = {"diverging": state.diverging, "n_steps": state.num_steps, "lp": energy}
+        self.point = kernel.update_rates(keys[1], point, found, self._whitening.rate_scale)
+        (self._energy, found), self._gradient = kernel.evaluate(self.point, records)
         drawn = {name: np.array(value) for name, value in (found | statistics).items()}
-        return drawn | {"lp": -drawn["lp"]}
-
-    def _key(self) -> np.ndarray:
-        return self._random.integers(2**32, size=2, dtype=np.uint32)
+        return drawn | {"lp": -np.array(self._energy)}
 
 
 def start_chains(
@@ -127,23 +149,27 @@ def start_chains(
     """
     kernel = Kernel.shared(model, sampling, records)
     posterior, on_device = kernel.posterior, jax.device_put(records)
-    held = np.array([posterior.slices[name].start for name in posterior.spreads])
+    spreads = {name: posterior.slices[name].start for name in posterior.spreads}
+    held = np.array(list(spreads.values()))
 
     def energy(point: Point) -> tuple[float, Point]:
         (value, _), gradient = kernel.evaluate(point, on_device)
         return float(value), Point(*map(np.asarray, gradient))
 
+    def whitened(mode: Point, typical: Point) -> Whitening:
+        whitening = whiten(energy, mode, spreads, typical)
+        if not model.joint:
+            return whitening
+        (_, found), _ = kernel.evaluate(mode, on_device)
+        return whitening.straightened(find_shortcut(posterior, mode, found, records))
+
     mode = find_mode(energy, posterior.start, held)
-    pilot = Chain(kernel, records, whiten(energy, mode, held, mode), mode.rates, random)
-    visited = []
-    for _ in range(sampling.pilot):
-        pilot.draw()
-        visited.append(Point(*map(np.array, pilot.point)))
-    settled = visited[sampling.pilot // 2 :]
+    pilot = Chain(kernel, records, whitened(mode, mode), mode, _FIRST_STEP, random)
+    settled = pilot.warm_up(sampling.pilot, sampling.target_acceptance)[sampling.pilot // 2 :]
     mode.shared[held] = np.mean([point.shared[held] for point in settled], axis=0)
     mode = find_mode(energy, mode, held)
-    whitening = whiten(energy, mode, held, settled[-1])
+    whitening = whitened(mode, settled[-1])
     return [
-        Chain(kernel, records, whitening, mode.rates + own.normal(size=len(mode.rates)), own)
+        Chain(kernel, records, whitening, mode, pilot.step_size, own)
         for own in random.spawn(sampling.chains)
     ]

@@ -1,4 +1,4 @@
-"""A linear change of coordinates under which the posterior is near a standard normal.
+"""A change of coordinates under which the posterior is near a standard normal.
 
 It comes from the curvature at the mode. It changes how fast chains mix, never what they sample.
 """
@@ -9,64 +9,80 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from wildsim.bison.posterior import Point
+from wildsim.bison.posterior import RATES, RIDGE, Point
 from wildsim.bison.records import Array
+from wildsim.bison.shortcut import Shortcut
 
 Energy = Callable[[Point], tuple[float, Point]]  # minus the log density, and its gradient
 _NUDGE = 1e-5
 _SHARED_UNIT = 0.1  # of the optimiser's steps; the innovations' is 1
-_LEAST_CURVATURE = {"rates": 0.1, "shared": 0.3, "innovations": 1.0, "spread": 2.0}
+_LEAST_CURVATURE = {"rates": 0.1, "shared": 0.3, "innovations": 1.0, "held": 2.0}
+# A variance is freer than its curvature says, since the states move with it: most of all a
+# process variance, which only the states inform.
+_SOFTENING = {"process": 6.0, "observation": 3.0}
+_PROCESS_SPREADS = ("process_sd", "movement_precision")
 
 
 class Whitening(NamedTuple):
-    shared_centre: Array
-    shared_scale: Array  # (shared, shared)
-    innovation_centre: Array  # (winters, states)
-    innovation_scale: Array  # (winters, states, states)
+    shared_scale: Array  # (shared, shared less the ridge's rates, which NUTS leaves alone)
+    innovation_scale: Array  # (winters, states, states), symmetric
     coupling: Array  # (winters * states, shared): how the innovations' mode follows the rest
     rate_scale: Array  # (rates, rates), on their natural scale
+    shortcut: Shortcut | None = None
+    response: Array = None  # (2, shared, terms): to its coefficients, with and without themselves
 
-    def point(self, rates: Array, position: Array) -> Point:
-        size = len(self.shared_centre)
-        change = self.shared_scale @ position[:size]
-        own = position[size:].reshape(self.innovation_centre.shape)
-        innovations = self.innovation_centre + (self.innovation_scale * own[:, None]).sum(axis=-1)
-        innovations += (self.coupling @ change.astype(self.coupling.dtype)).reshape(own.shape)
-        return Point(rates, self.shared_centre + change, innovations)
+    @property
+    def size(self) -> int:
+        return self.shared_scale.shape[1] + len(self.coupling)
 
-    def slope(self, gradient: Point) -> Array:
-        """A gradient with respect to the position."""
-        xp = gradient.shared.__array_namespace__()
-        flat = gradient.innovations.ravel().astype(self.coupling.dtype)
-        own = (self.innovation_scale * gradient.innovations[:, None]).sum(axis=-1)
-        return xp.concat([self.shared_scale @ (gradient.shared + flat @ self.coupling), own.ravel()])
+    def moved(self, origin: Point, position: Array) -> Point:
+        cut = self.shared_scale.shape[1]
+        felt = self.shared_scale @ position[:cut]
+        shared = origin.shared + felt
+        if self.shortcut:
+            excess = self.shortcut.excess(shared) - self.shortcut.excess(origin.shared)
+            felt = felt + self.response[0] @ excess
+            shared = shared + self.response[1] @ excess
+        own = position[cut:].reshape(origin.innovations.shape)
+        following = (self.coupling @ felt.astype(self.coupling.dtype)).reshape(own.shape)
+        scaled = (self.innovation_scale * own[:, None]).sum(axis=-1)
+        return Point(shared, origin.innovations + following + scaled)
+
+    def straightened(self, shortcut: Shortcut) -> "Whitening":
+        covariance = self.shared_scale @ self.shared_scale[shortcut.columns].T
+        felt = covariance @ np.linalg.inv(covariance[shortcut.columns])
+        others = felt.copy()
+        others[shortcut.columns] = 0
+        return self._replace(shortcut=shortcut, response=np.stack([felt, others]))
 
 
 def find_mode(energy: Energy, start: Point, held: np.ndarray) -> Point:
     """With the `held` shared coordinates fixed: a joint mode would shrink variances to nothing."""
     units = np.full(len(start.shared), _SHARED_UNIT)
     units[held] = 0
-    cuts = np.cumsum([start.rates.size, start.shared.size])
 
     def point(change: np.ndarray) -> Point:
-        rates, shared, innovations = np.split(change, cuts)
+        shared, innovations = np.split(change, [len(units)])
         innovations = start.innovations + innovations.reshape(start.innovations.shape)
-        return Point(start.rates + rates, start.shared + units * shared, innovations)
+        return Point(start.shared + units * shared, innovations)
 
     def objective(change: np.ndarray) -> tuple[float, np.ndarray]:
-        value, (rates, shared, innovations) = energy(point(change))
-        gradient = np.concatenate([rates, units * shared, innovations.ravel()])
+        value, (shared, innovations) = energy(point(change))
+        gradient = np.concatenate([units * shared, innovations.ravel()])
         if np.isfinite(value) and np.isfinite(gradient).all():
             return value, gradient
         return 1e30, np.zeros_like(gradient)  # The line search backs away from this.
 
-    origin = np.zeros(cuts[-1] + start.innovations.size)
-    options = {"maxiter": 1000, "ftol": 1e-9}
-    return point(optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options).x)
+    origin, options = np.zeros(len(units) + start.innovations.size), {"maxiter": 1000, "ftol": 1e-8}
+    found = optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options)
+    return point(found.x)
 
 
-def whiten(energy: Energy, mode: Point, held: np.ndarray, typical: Point) -> Whitening:
-    """The `held` coordinates are scaled by their own curvature at a `typical` point."""
+def whiten(energy: Energy, mode: Point, spreads: dict[str, int], typical: Point) -> Whitening:
+    """The `spreads`, at those coordinates, are scaled by their curvature at a `typical` point."""
+    held = np.array(list(spreads.values()))
+    kinds = ["process" if name in _PROCESS_SPREADS else "observation" for name in spreads]
+    softening = np.array([_SOFTENING[kind] for kind in kinds])
     winters, states = mode.innovations.shape
     size = len(mode.shared)
     by_shared = _differences(energy, mode, "shared", np.arange(size))
@@ -77,19 +93,17 @@ def whiten(energy: Energy, mode: Point, held: np.ndarray, typical: Point) -> Whi
     blocks = np.reshape([row.innovations for row in by_state], (states, winters, states))
     innovation_scale = _inverse_root(blocks.swapaxes(0, 1), _LEAST_CURVATURE["innovations"])
 
+    own = np.diag([row.shared[held] for row in _differences(energy, typical, "shared", held)])
     cross[..., held] = shared[held] = shared[:, held] = 0
-    own = [row.shared for row in _differences(energy, typical, "shared", held)]
-    shared[held, held] = np.maximum(np.diag(np.array(own)[:, held]) / 2, _LEAST_CURVATURE["spread"])
-    coupling = -(innovation_scale @ innovation_scale @ cross).reshape(-1, size)
+    shared[held, held] = np.maximum(own / softening, _LEAST_CURVATURE["held"])
+    coupling = -(innovation_scale @ (innovation_scale @ cross)).reshape(-1, size)
     marginal = shared + cross.reshape(-1, size).T @ coupling
+    kept = np.delete(np.eye(size), RIDGE, axis=1)
 
-    by_rate = _differences(energy, mode, "rates", np.arange(len(mode.rates)))
-    logit_scale = _inverse_root(np.array([row.rates for row in by_rate]), _LEAST_CURVATURE["rates"])
-    rates = special.expit(mode.rates)
+    rates = special.expit(mode.shared[RATES])
+    logit_scale = _inverse_root(shared[RATES, RATES], _LEAST_CURVATURE["rates"])
     return Whitening(
-        mode.shared,
-        _inverse_root(marginal, _LEAST_CURVATURE["shared"]),
-        mode.innovations,
+        kept @ _inverse_root(kept.T @ marginal @ kept, _LEAST_CURVATURE["shared"]),
         innovation_scale,
         coupling.astype(np.float32),  # Reading it takes much of a step's time.
         (rates * (1 - rates))[:, None] * logit_scale,
