@@ -31,7 +31,8 @@ _OPTIONS = {
 
 def compiled(function: Callable) -> Callable:
     """Compiled once, for the shapes of its first call, however many threads call it."""
-    lock, ready = threading.Lock(), []
+    lock = threading.Lock()
+    ready: list[Callable] = []
 
     def call(*arguments: Any) -> Any:
         with lock:

@@ -58,7 +58,7 @@ def sensitivity(fits: Sequence[SavedFit]) -> Figure:
     for position, panel in enumerate(axes):
         shown = [list(_scalars(fit, _RIDGE))[position] for fit in fits]
         pooled = np.concatenate([values.ravel() for _, _, values, _ in shown])
-        edges = np.linspace(*np.quantile(pooled, [0.001, 0.999]), 31)
+        edges = np.linspace(np.quantile(pooled, 0.001), np.quantile(pooled, 0.999), 31)
         for fit, colour, (title, prior, values, _) in zip(
             fits, PALETTE[::2] * len(fits), shown, strict=False
         ):

@@ -151,7 +151,8 @@ class Posterior:
         by_winter = (steps.survival, steps.moving, rate, innovations, log_levels)
         months = (movement.REACHABLE, *(array.swapaxes(0, 1) for array in by_winter))
         _, (animals, shape, x) = jax.lax.scan(advance, totals @ movement.SUMMER_RANGE, months)
-        return GammaMap.log_density(*months[-2:], shape, x).sum(), animals.swapaxes(0, 1)
+        density = GammaMap.log_density(months[-2], months[-1], shape, x)
+        return density.sum(), animals.swapaxes(0, 1)
 
     def _winter_surveys(self, found: Quantities, records: Records) -> Array:
         animals, counts = found["distribution"], records.winter_counts

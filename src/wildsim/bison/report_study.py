@@ -106,8 +106,9 @@ def _figure(table: pd.DataFrame) -> Figure:
         at = rows.quantity.map(quantities.index) + 0.6 * ((k + 0.5) / len(colour) - 0.5)
         for panel, measure in zip(axes, ("bias_in_sds", "coverage"), strict=True):
             name, reach = ", ".join(cell), 2 * np.nan_to_num(rows[f"{measure}_mcse"])
-            style = {"color": colour[name], "label": name, "markersize": 4}
-            panel.errorbar(rows[measure], at, xerr=reach, fmt="o", **style)
+            panel.errorbar(
+                rows[measure], at, xerr=reach, fmt="o", color=colour[name], label=name, ms=4
+            )
     for panel, aim, name in zip(
         axes, (0, 0.95), ("Bias, in posterior SDs", "Coverage"), strict=True
     ):
