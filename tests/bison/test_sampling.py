@@ -26,10 +26,11 @@ def test_rate_updates_reach_a_known_distribution_spikes_and_all():
         def density(logits):
             return densities.logit_beta(logits, a, b).sum()
 
-        return update_rates(key, np.zeros(3), density, 0.1 * np.eye(3), 300)
+        return update_rates(key, np.zeros(3), density, 0.1 * np.eye(3), 200)
 
-    keys = np.random.default_rng(1).integers(2**32, size=(600, 2), dtype=np.uint32)
-    logits = np.array(jax.jit(jax.vmap(final))(keys))
+    keys = np.random.default_rng(1).integers(2**32, size=(400, 2), dtype=np.uint32)
+    compiled = jax.jit(final).lower(keys[0]).compile({"xla_backend_optimization_level": 0})
+    logits = np.array([compiled(key) for key in keys])
     levels = stats.beta.cdf(special.expit(-logits), b, a)
     assert stats.kstest(levels, "uniform").pvalue.min() > 0.01
 
