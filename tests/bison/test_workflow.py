@@ -1,5 +1,7 @@
 """One short seeded run of the real command, on the example's simulated tables."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,8 @@ pytestmark = pytest.mark.xdist_group("bison_workflow")
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, settings):
     folder = tmp_path_factory.mktemp("bison")
-    config = yaml.safe_load((ROOT / "examples" / "bison" / "config.yaml").read_text())
+    example = shutil.copytree(ROOT / "examples" / "bison", folder / "examples" / "bison")
+    config = yaml.safe_load((example / "config.yaml").read_text())
     short = {"pilot": 20, "warmup": 15, "draws": 50, "max_draws": 50, "rate_updates": 30}
     config["bison"] |= {
         "replicates": 2,
