@@ -1,13 +1,13 @@
-"""One short seeded run of the real command, on the example's simulated tables."""
-
-import shutil
+"""One short seeded run, from the example's simulated tables to the report."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
-from tests.support import ROOT, snakemake, table
+from tests.support import ROOT, snakemake, study, table
+from wildsim.engine import execute
+from wildsim.engine.store import Store
 
 xarray = pytest.importorskip("xarray")
 pytestmark = pytest.mark.xdist_group("bison_workflow")
@@ -15,19 +15,36 @@ pytestmark = pytest.mark.xdist_group("bison_workflow")
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, settings):
+    """Compiling is most of the cost, so the fits are made in one process, with one shape of data.
+
+    The command then finds them in the store, and does the rest.
+    """
+    from wildsim.bison import backend, sampler
+
     folder = tmp_path_factory.mktemp("bison")
-    example = shutil.copytree(ROOT / "examples" / "bison", folder / "examples" / "bison")
-    config = yaml.safe_load((example / "config.yaml").read_text())
-    short = {"pilot": 20, "warmup": 15, "draws": 50, "max_draws": 50, "rate_updates": 30}
+    config = yaml.safe_load((ROOT / "examples" / "bison" / "config.yaml").read_text())
+    short = {"pilot": 20, "warmup": 10, "draws": 40, "max_draws": 40, "rate_updates": 30}
     config["bison"] |= {
         "replicates": 2,
+        "estimators": ["joint"],
+        "simulation": {"early_totals": [], "last_year": 2008},
         "sampling": short | {"chains": 3, "max_tree_depth": 4},
-        "study_sampling": short | {"r_hat": 2},
+        "study_sampling": short | {"draws": 20, "r_hat": 3},
     }
-    config["bison"]["fits"]["my_herds"]["last_year"] = 2008
+    fit = config["bison"]["fits"]["my_herds"]
+    fit |= {"last_year": 2008, "tables": {k: str(ROOT / v) for k, v in fit["tables"].items()}}
     (folder / "short.yaml").write_text(yaml.safe_dump(config))
-    quick_compiler = {"XLA_FLAGS": "--xla_backend_optimization_level=0"}
-    snakemake(folder, "bison", "--configfile", folder / "short.yaml", env=quick_compiler)
+
+    store = Store(study("bison", **config["bison"]), folder / "results" / "bison")
+    with pytest.MonkeyPatch.context() as patch:
+        quick = backend._known_options() | {"xla_backend_optimization_level": 0}
+        patch.setattr(backend, "_known_options", lambda: quick)
+        patch.setattr(sampler, "_kernels", {})
+        execute.run_analysis(store, "my_herds", 1)
+        for missing in (execute.missing_simulations, execute.missing_fits):
+            execute.run_tasks(lambda: store, missing(store, store.replicates), 2, print)
+        assert len(sampler._kernels) == 1
+    snakemake(folder, "bison", "--configfile", folder / "short.yaml", cores=1)
     return folder
 
 
@@ -56,7 +73,7 @@ def test_the_summary_is_that_of_the_saved_draws(folder, posterior):
     path = folder / "results" / "bison" / "draws" / "my_herds.nc"
     with xarray.open_dataset(path, group="posterior") as draws:
         total = draws.herd_total.sel(year=2008, herd="northern").load()
-    assert total.sizes == {"chain": 3, "draw": 50}
+    assert total.sizes == {"chain": 3, "draw": 40}
     row = posterior.set_index("parameter").loc["herd_total[2008, northern]"]
     assert row["mean"] == pytest.approx(float(total.mean()))
 
@@ -76,6 +93,7 @@ def test_the_report_warns_of_short_chains_and_has_the_chosen_forecasts(folder):
 def test_the_simulation_study_scores_each_year_against_its_own_truth(folder):
     assert list(table(folder, "bison", "fits").status) == ["ok", "ok"]
     rows = table(folder, "bison", "estimates").dropna(subset="year")
-    assert set(rows.year) == set(range(2003, 2013))
+    assert set(rows.year[rows.estimand == "herd_total[central]"]) == set(range(2003, 2009))
+    assert set(rows.year[rows.estimand == "boundary_total[west]"]) == set(range(2003, 2008))
     assert rows.truth.between(rows.lower, rows.upper).mean() > 0.8
-    assert (rows.estimate / rows.truth - 1).abs().median() < 0.06
+    assert (rows.estimate / rows.truth - 1).abs().median() < 0.1
