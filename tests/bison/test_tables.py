@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 
 from tests.support import ROOT, shared_data, study
 from wildsim.bison.export import write_tables
-from wildsim.bison.options import DATA, Fit
-from wildsim.bison.rows import TABLES
+from wildsim.bison.options import Fit
+from wildsim.bison.rows import DATA, TABLES
 from wildsim.bison.tables import read_records
 from wildsim.engine.execute import simulate
 from wildsim.errors import DataError
@@ -32,6 +32,25 @@ def test_the_example_is_the_simulated_data_set_that_it_claims_to_be(settings):
     data = simulate(study("bison", simulation={"early_totals": []}), "baseline", [1])
     for name, array in read(EXAMPLE)._asdict().items():
         assert_array_equal(array, data.observed[name][0], name)
+
+
+def test_one_workbook_can_hold_every_table(tmp_path):
+    path = tmp_path / "herds.xlsx"
+    with pd.ExcelWriter(path) as workbook:
+        for name in TABLES:
+            rows = pd.read_csv(EXAMPLE / f"{name}.csv")
+            rows = rows.assign(**{c: pd.to_datetime(rows[c]) for c in {"date", "onset"} & {*rows}})
+            rows.rename(columns=str.title).to_excel(workbook, sheet_name=name, index=False)
+    found = read_records(dict.fromkeys(TABLES, path), joint=True)
+    for array, expected in zip(found, read(EXAMPLE), strict=True):
+        assert_array_equal(array, expected)
+
+
+def test_a_missing_column_is_named(tmp_path):
+    shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "calves.csv").write_text("year,herd,calves,adults\n2003,central,1,2\n")
+    with pytest.raises(DataError, match=r"calves\.csv.*year, herd, calves, others"):
+        read(tmp_path)
 
 
 def test_years_can_be_chosen():

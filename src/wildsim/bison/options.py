@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
+from wildsim.bison.rows import DATA
 from wildsim.bison.settings import (
     ByClass,
     Model,
@@ -28,7 +29,6 @@ from wildsim.engine.settings import (
 )
 
 Changes = dict[str, Any]
-DATA = Path(__file__).with_name("data")
 _SUMMER_TABLES = ("summer_counts", "calves", "bachelors", "ground", "removals")
 _LEAST_CHAINS = 3
 

@@ -117,7 +117,7 @@ def _add_overview(
     ]
     page.table("convergence", pd.DataFrame(rows), "Convergence, over every parameter and state.")
 
-    table = pd.DataFrame({fit.title: _estimates(fit) for fit in fits})
+    table = pd.concat({fit.title: _estimates(fit) for fit in fits}, axis=1, sort=False)
     if any(fit.data == "park_service" for fit in settings.fits.values()):
         theirs = table.index.str.replace(r"\[.*", "", regex=True).map(published.ESTIMATES.get)
         table[f"Park Service, {published.LAST_YEAR}"] = theirs

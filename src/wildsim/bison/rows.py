@@ -2,7 +2,7 @@
 
 import csv
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -12,6 +12,9 @@ from wildsim.bison.names import MONTHS, RANGES
 from wildsim.bison.settings import Whole, Year
 from wildsim.engine.settings import KeyedError, Settings, unknown, validate
 from wildsim.errors import DataError
+
+DATA = Path(__file__).with_name("data")
+Cells = Iterator[tuple[str, dict[str, str]]]  # each row's place, and its text by column
 
 
 def winter_and_month(date: datetime.date) -> tuple[int, int]:
@@ -140,26 +143,36 @@ def columns(table: str) -> list[str]:
 
 
 def read_rows(table: str, path: Path) -> list:
-    rows = []
-    for place, cells in _cells(path, columns(table)):
-        values = {name: None if cell in ("", "NA") else cell for name, cell in cells.items()}
+    rows, read = [], _packaged_cells if path.parent == DATA else _users_cells
+    for place, cells in read(path, columns(table)):
+        values = {name: cell or None for name, cell in cells.items()}
         try:
             rows.append(validate(TABLES[table], {"place": place, **values}))
         except KeyedError as error:
             (column, *_), cause = error.problems[0]
             cause = "a value is required" if values[str(column)] is None else cause
             raise DataError(f"{place}, column {column!r}: {cause}") from None
-    if not rows:
-        raise DataError(f"{path}: there are no rows below the header")
     return rows
 
 
-def _cells(path: Path, wanted: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
-    """Each row's place, and its text in the wanted columns."""
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        reader = csv.DictReader(file, restval="")
-        for name in wanted:
-            if name not in (reader.fieldnames or []):
-                raise DataError(f"{path}: {unknown('column', name, reader.fieldnames or [])}")
-        for row in reader:
-            yield f"{path}, line {reader.line_num}", {name: row[name].strip() for name in wanted}
+def _packaged_cells(path: Path, wanted: list[str]) -> Cells:
+    """Without pandas, since these files are read whenever the study is defined."""
+    with path.open(encoding="utf-8", newline="") as file:
+        for line, row in enumerate(csv.DictReader(file), start=2):
+            yield f"{path}, line {line}", {name: row[name] for name in wanted}
+
+
+def _users_cells(path: Path, wanted: list[str]) -> Cells:
+    from wildsim.tables.cells import is_not_recorded, words
+    from wildsim.tables.options import Notes, ReadOptions
+    from wildsim.tables.read import read_table
+
+    def is_header(row: Sequence[str]) -> bool:
+        return set(map(words, wanted)) <= set(map(words, row))
+
+    options = ReadOptions(sheet_option="a separate file for the sheet")
+    table = read_table(path, is_header, f"the columns {', '.join(wanted)}", options, Notes())
+    texts = {name: table.labels(table.require(name)) for name in wanted}
+    for line in table.cells.index:
+        cells = {name: "" if is_not_recorded(t[line]) else t[line] for name, t in texts.items()}
+        yield f"{table.source}, {table.cells.index.name} {line}", cells

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from wildsim.bison import operating_model
-from wildsim.bison.options import DATA, BisonSettings, Fit
+from wildsim.bison.options import BisonSettings, Fit
 from wildsim.bison.records import Records
+from wildsim.bison.rows import DATA
 from wildsim.bison.settings import Sampling, Simulation
 from wildsim.bison.tables import read_records, read_snow
 from wildsim.engine.batches import Estimand, Fits, Observed, join_fits
