@@ -1,4 +1,4 @@
-"""wildsim: settings -> data sets -> fits -> summary -> report. The settings are in config/."""
+# wildsim: settings -> data sets -> fits -> summary -> report. The settings are in config/.
 
 from wildsim.workflow import Workflow
 
