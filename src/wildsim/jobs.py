@@ -29,6 +29,7 @@ def main(stage: str, plan_folder: str, work: str, threads: str, log: str) -> int
         with suppress(OSError), Path(log).open("a", encoding="utf-8") as file:
             file.write(line)
 
+    os.environ["PJRT_NPROC"] = threads  # JAX's pool, which would otherwise span the whole node
     try:
         _run_mending(stage, Path(plan_folder), work, int(threads), say)
     except (WildsimError, OSError) as error:

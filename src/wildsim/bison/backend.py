@@ -2,7 +2,8 @@
 
 import os
 
-# The arrays are small, so JAX's own threads cost more than they save. Chains take the cores.
+# Each chain that runs at once needs one thread of JAX's pool, and more only slow it. A job sets
+# this to its cores.
 os.environ.setdefault("PJRT_NPROC", "1")
 
 import threading
@@ -22,6 +23,7 @@ jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 # These suit many small operations.
 _OPTIONS = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
