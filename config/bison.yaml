@@ -7,8 +7,8 @@ bison:
   #   chunk_size: 20
   #   scenarios: [baseline, no_collars, few_flights]
   #   study_sampling: {chains: 3, draws: 1000, extension: 1000, max_draws: 5000}
-  replicates: 12
-  chunk_size: 12
+  replicates: 20
+  chunk_size: 20
   scenarios: [baseline]
   estimators: [joint, demography]
 
