@@ -130,6 +130,7 @@ def _rate_panels(curves: pd.DataFrame) -> tuple[Figure, list[Axes]]:
         panel.locator_params(nbins=3)
         if largest_change < 0.01:  # Long labels would run into each other.
             panel.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 3, 4, 5, 10]))
+            panel.xaxis.set_major_formatter("{x:.2g}")
         panel.ticklabel_format(useOffset=False)
     return figure, axes
 
