@@ -63,6 +63,7 @@ def test_the_report_has_the_appendix_figures_and_the_published_values(tmp_path, 
     report = (tmp_path / "report.html").read_text()
     for cell in ("1.082 (1.09)", "-0.058 (-0.06)", "19 (15)", "match in 11 of 32 cells, and in 30"):
         assert cell in report
+    assert all(draw().axes for draw in drawn.values())
 
     oldest = drawn["A9_inertia_PPM1"]().axes[0].get_legend_handles_labels()[0][0]
     assert np.interp(0, *oldest.get_data()) == pytest.approx(1.06, abs=0.005)

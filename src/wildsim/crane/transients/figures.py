@@ -128,10 +128,10 @@ def _rate_panels(curves: pd.DataFrame) -> tuple[Figure, list[Axes]]:
     for panel, largest_change in zip(axes, reach, strict=True):
         panel.axvline(0, color=GREY, lw=0.6, ls=":")
         panel.locator_params(nbins=3)
+        panel.ticklabel_format(useOffset=False)
         if largest_change < 0.01:  # Long labels would run into each other.
             panel.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 3, 4, 5, 10]))
             panel.xaxis.set_major_formatter("{x:.2g}")
-        panel.ticklabel_format(useOffset=False)
     return figure, axes
 
 
