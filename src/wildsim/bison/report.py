@@ -120,7 +120,7 @@ def _add_overview(
     table = pd.concat({fit.title: _estimates(fit) for fit in fits}, axis=1, sort=False)
     if any(fit.data == "park_service" for fit in settings.fits.values()):
         theirs = table.index.str.replace(r"\[.*", "", regex=True).map(published.ESTIMATES.get)
-        table[f"Park Service, {published.LAST_YEAR}"] = theirs
+        table.insert(0, f"Park Service, {published.LAST_YEAR}", theirs)
     page.table(
         "estimates",
         table.rename_axis("parameter").reset_index(),

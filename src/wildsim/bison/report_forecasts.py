@@ -92,6 +92,7 @@ def _july_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
         if table.park_service_mean.notna().any():
             theirs = table.park_service_mean, 1.96 * table.park_service_sd
             panel.errorbar(at + 0.2, *theirs, fmt="s", color=PALETTE[4], label="Park Service")
+        panel.set_xlim(-0.5, len(table) - 0.4)
         panel.set_xticks(at, [f"{removed:,}" for removed in table.removals])
         panel.set_title(f"{title}: July {table.july.iloc[0]}", fontsize=9)
     figure.supxlabel("Bison removed")
