@@ -107,6 +107,14 @@ def test_bad_settings_are_refused_before_any_job(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+def test_scenarios_are_looked_for_in_the_studies_that_are_targets(tmp_path):
+    both = "--dry-run", "--config", "scenarios=[baseline,reactive_exact]"
+    snakemake(tmp_path, "bear", "crane_management", *both)
+    refused = snakemake(tmp_path, "crane_management", *both, check=False)
+    assert "unknown scenario 'baseline'" in refused.stdout
+    assert "Valid: adaptive_noisy" in refused.stdout
+
+
 def test_a_cell_where_every_fit_fails(tmp_path):
     harvest = {"covariates": {"effort": {"values": [9] * 29}}}
     chosen = {"scenarios": ["baseline"], "estimators": ["covariates_w1", "year_w1"]}

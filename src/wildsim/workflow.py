@@ -21,12 +21,13 @@ _SLOWER_NODE = 3  # how much slower than the measured machine a cluster's may be
 
 
 class Workflow:
-    """Checks the settings on construction, so that bad ones are refused before any job."""
+    """Checks the settings while Snakemake plans, so that bad ones are refused before any job."""
 
     receipts = f"{FOLDER}/{{study}}/{{plan}}"
     python = sys.executable
 
     def __init__(self, snakemake: Any, config: dict[str, Any], root: str) -> None:
+        self._snakemake = snakemake
         self._is_main_process = snakemake.is_main_process
         self._mirrored: set[str] = set()
         with _refusing():
@@ -39,8 +40,6 @@ class Workflow:
             self.estimation_studies = [s for s in self.all_studies if s not in self.outcome_studies]
             self.max_threads = self._config.run.threads
             self._plans: dict[str, Plan] = {}
-            if self._is_main_process:
-                self._add_plans(self._targeted(snakemake))
 
     def targets(self, *studies: str) -> list[str]:
         # Snakemake makes a missing receipt only if something asks for it.
@@ -99,7 +98,7 @@ class Workflow:
     def _study(self, name: str) -> Study:
         if name not in self._plans:
             with _refusing():
-                self._add_plans(list(dict.fromkeys([*self._plans, name])))
+                self._add_plans(list(dict.fromkeys([*self._targeted(), *self._plans, name])))
         return self._plans[name].store.study
 
     def _plan(self, name: str) -> Plan:
@@ -117,8 +116,11 @@ class Workflow:
         for name, study in studies.items():
             self._plans.setdefault(name, Plan(Store(study, RESULTS / name), self._overrides))
 
-    def _targeted(self, snakemake: Any) -> list[str]:
-        targets = getattr(snakemake.dag_settings, "targets", None) or ["all"]
+    def _targeted(self) -> list[str]:
+        """The studies asked for. Snakemake knows its targets only once the Snakefile is read."""
+        if not self._is_main_process:
+            return []
+        targets = self._snakemake.dag_settings.targets or ["all"]
         words = {word for target in targets for word in re.split(r"[/\\]", str(target))}
         named = [study for study in self.all_studies if study in words]
         defaults = self.default_studies if "all" in words or not named else []
