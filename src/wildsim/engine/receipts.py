@@ -80,7 +80,9 @@ class Plan:
         tables_are_current = all(done.values()) and store.tables.is_current(store.fingerprint)
         _stamp(self.folder / "tables.stamp", tables_are_current)
         _stamp(self.folder / "report.stamp", store.report.is_current(self.report_id))
-        return self._lost_parts([*data, *fits], store.tables.read())
+        unfinished = [store.analysis(n) for n in study.analyses if not store.analysis_is_done(n)]
+        damaged = [f"{one} is damaged, and will be rebuilt" for one in unfinished if one.exists()]
+        return damaged + self._lost_parts([*data, *fits], store.tables.read())
 
     def _chunks_lacking(self, shelves: list[Shelf]) -> set[int]:
         size = self.store.study.settings.chunk_size

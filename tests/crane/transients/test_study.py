@@ -37,6 +37,11 @@ def test_snakemake_gives_a_users_matrix_the_whole_analysis(tmp_path):
     assert "=&lt;b&gt;mine&lt;/b&gt; is imprimitive" in report
     assert name not in report
 
+    analysis = next((results / "store" / "analyses").iterdir())
+    next(analysis.glob("[a-z]*")).write_text("")
+    planned = snakemake(tmp_path, "crane_transients", "--dry-run", "--config", "replicates=2")
+    assert f"{analysis.name} is damaged, and will be rebuilt" in planned.stdout
+
 
 def compute(folder, **settings):
     defined = study("crane_transients", replicates=2, perturbation={"points": 3}, **settings)
