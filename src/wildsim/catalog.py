@@ -86,6 +86,7 @@ class Config:
                         studies[name] = replace(study, settings=settings)
             for name, study in studies.items():
                 with KeyedError.within(name):
+                    study.check()
                     for scenario in study.chosen_scenarios:
                         study.scenarios[scenario].check()
                     for estimator in study.chosen_estimators:

@@ -53,22 +53,22 @@ def define(settings: Settings) -> Study:
         report=_report,
         report_code=(module_file("wildsim.bison.report"),),
         export=_export,
+        check=partial(_check_tables, settings),
     )
+
+
+def _check_tables(settings: Settings) -> None:
+    for fit in settings.fits.values():
+        if fit.tables:
+            _read(fit)
 
 
 def _scenario(settings: Settings, name: str) -> Scenario:
     design = settings.simulation_of(name)
     snow = _snow(design, "scenario_definitions", name)
-
-    def check() -> None:
-        """The engine has no check for analyses, so users' tables are checked here."""
-        for fit in settings.fits.values():
-            if fit.tables:
-                _read(fit)
-
     simulate = partial(operating_model.simulate_batch, design, settings.movement, snow)
     described = [design.model_dump(), settings.movement.model_dump(), snow.tolist()]
-    return Scenario(simulate, described, _code("operating_model"), check)
+    return Scenario(simulate, described, _code("operating_model"))
 
 
 def _estimator(settings: Settings, name: str) -> Estimator:

@@ -76,6 +76,7 @@ class Study:
     headline: tuple[Estimand, ...] = ()  # The closing table shows these; none means the first.
     cost: Cost = field(default_factory=Cost)
     export: Callable[[Mapping[str, Any], Path], None] | None = None  # one data set, as CSV files
+    check: Callable[[], None] = lambda: None  # Called once before any job, whatever is chosen.
     file: Path | None = None  # where a user's study is defined
 
     @property

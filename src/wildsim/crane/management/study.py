@@ -1,7 +1,7 @@
 """The crane harvest management study, as the engine sees it."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,12 +37,11 @@ def define(settings: Settings) -> Study:
     analyses = {"policies": _policies(settings, adaptive)} if adaptive else {}
     if can_regress():
         analyses["harvest_rates"] = _harvest_rates(settings)
-    check = cache(partial(_check, settings.partial_control))  # once for all scenarios
     applied = settings.partial_control.apply
     return Study(
         name=NAME,
         settings=settings,
-        scenarios={name: _scenario(settings, design, check) for name, design in designs.items()},
+        scenarios={name: _scenario(settings, design) for name, design in designs.items()},
         analyses=analyses,
         headline=(Estimand("p_objective"), Estimand("mean_harvest")),
         cost=Cost(
@@ -53,17 +52,17 @@ def define(settings: Settings) -> Study:
         ),
         report=_report,
         report_code=(module_file(f"{_PACKAGE}.report"),),
+        check=partial(_check, settings.partial_control),
     )
 
 
-def _scenario(settings: Settings, design: Design, check: Callable[[], None]) -> Scenario:
+def _scenario(settings: Settings, design: Design) -> Scenario:
     def simulate(streams: Sequence[np.random.Generator]) -> DataSets:
         from wildsim.crane.management import simulation
 
         return simulation.simulate(design, settings.seed, _rates(settings), streams)
 
-    described, code = _with_rates(settings, design.described(), "simulation")
-    return Scenario(simulate, described, code, check)
+    return Scenario(simulate, *_with_rates(settings, design.described(), "simulation"))
 
 
 def _policies(settings: Settings, designs: dict[str, Design]) -> Analysis:
