@@ -175,4 +175,4 @@ def _users_cells(path: Path, wanted: list[str]) -> Cells:
     texts = {name: table.labels(table.require(name)) for name in wanted}
     for line in table.cells.index:
         cells = {name: "" if is_not_recorded(t[line]) else t[line] for name, t in texts.items()}
-        yield f"{table.source}, {table.cells.index.name} {line}", cells
+        yield table.place(line), cells

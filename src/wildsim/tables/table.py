@@ -25,8 +25,11 @@ class Table:
     decimal: str | None = None
     notes: Notes = field(default_factory=Notes)
 
+    def place(self, line: int) -> str:
+        return f"{self.source}, {self.cells.index.name} {line}"
+
     def error(self, cause: str, line: int | None = None, column: int | None = None) -> DataError:
-        place = self.source if line is None else f"{self.source}, {self.cells.index.name} {line}"
+        place = self.source if line is None else self.place(line)
         if column is not None:
             place += f", column {self.header[column] or column + 1!r}"
         return DataError(f"{place}: {cause}")

@@ -132,7 +132,7 @@ def _duplicate(earlier: Record, record: Record) -> DataError:
     cause = f"duplicate cell: {_describe(record)} is also in "
     if earlier.table is not table:
         hint = "If each file holds one sex, give --sex once for each"
-        return error_at(record, f"{cause}{earlier.table.source}, {unit} {earlier.line}. {hint}")
+        return error_at(record, f"{cause}{earlier.table.place(earlier.line)}. {hint}")
     if earlier.line == record.line:
         return error_at(record, f"{cause}the column {table.header[earlier.column or 0]!r}")
     differing = [

@@ -85,10 +85,5 @@ def _rows(
     except DataError as error:
         raise DataError(str(error).replace("--decimal", "partial_control.decimal:")) from None
     for (line, name), values in zip(table.labels(state).items(), numbers.tolist(), strict=True):
-        yield (
-            f"{table.source}, {table.cells.index.name} {line}",
-            name,
-            values[0],
-            values[1],
-            values[2],
-        )
+        year, allocation, harvest = values
+        yield table.place(line), name, year, allocation, harvest
