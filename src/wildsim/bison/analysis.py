@@ -39,7 +39,7 @@ def fit_and_save(
         return names, np.concatenate(columns, axis=-1)
 
     found = sample(model, sampling, records, random, monitor, threads)
-    names, values = monitor(found.draws)
+    names, values = found.names, found.values
     summary = {"r_hat": found.r_hat, "ess_bulk": diagnose(arviz.ess, values)}
     stem.parent.mkdir(exist_ok=True)
     table = pd.DataFrame({"parameter": names, **describe(values), **summary})

@@ -22,7 +22,9 @@ Monitor = Callable[[Draws], tuple[list, np.ndarray]]  # names, and (chains, draw
 
 class Sample(NamedTuple):
     draws: Draws
-    r_hat: np.ndarray  # of each monitored quantity
+    names: list  # of the monitored quantities
+    values: np.ndarray  # (chains, draws, names)
+    r_hat: np.ndarray  # (names,)
     status: str
     reason: str | None
 
@@ -55,11 +57,11 @@ def sample(
         names, values = monitor(draws)
         r_hat = diagnose(arviz.rhat, values)
         if (r_hat < sampling.r_hat).all():
-            return Sample(draws, r_hat, OK, None)
+            return Sample(draws, names, values, r_hat, OK, None)
         if length == sampling.max_draws:
             worst = r_hat.argmax()
             reason = f"R-hat is {r_hat[worst]:.3f} for {names[worst]} after {length} draws a chain"
-            return Sample(draws, r_hat, NOT_CONVERGED, reason)
+            return Sample(draws, names, values, r_hat, NOT_CONVERGED, reason)
         length = min(length + sampling.extension, sampling.max_draws)
 
 
@@ -85,7 +87,7 @@ def estimate(
         return estimands(draws, records.labels, leading=2)
 
     found = sample(model, sampling, records, random, monitor)
-    names, values = monitor(found.draws)
+    names, values = found.names, found.values
     missing, length = np.full(1, np.nan), np.full(1, values.shape[1])
     summary = (column[None] for column in describe(values).values())
     return Fits([found.status], [found.reason], missing, length, missing, names, *summary)

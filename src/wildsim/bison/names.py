@@ -82,3 +82,8 @@ def elements(name: str, labels: Coordinates) -> Iterator[tuple]:
 
 def label(name: str, element: Sequence) -> str:
     return f"{name}[{', '.join(map(str, element))}]" if element else name
+
+
+def family_of(label: str) -> str:
+    """The name that a `label` was made from."""
+    return label.partition("[")[0]

@@ -43,7 +43,7 @@ def day_of_winter(winter: int, when: date) -> int:
     return (when - date(winter, 7, MID_MONTH)).days
 
 
-def step_days(winter: int, day_of_month: int = MID_MONTH) -> list[int]:
-    """That day of each month from August to April, in days since 15 July."""
+def step_days(winter: int) -> list[int]:
+    """The middle of each month from August to April, in days since 15 July."""
     months = (divmod(7 + step, 12) for step in range(len(MONTHS)))
-    return [day_of_winter(winter, date(winter + y, m + 1, day_of_month)) for y, m in months]
+    return [day_of_winter(winter, date(winter + y, m + 1, MID_MONTH)) for y, m in months]

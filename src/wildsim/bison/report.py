@@ -11,7 +11,7 @@ import pandas as pd
 from wildsim.bison import figures, published
 from wildsim.bison.checks import Check, predictive_checks
 from wildsim.bison.forecast import growth
-from wildsim.bison.names import PARAMETERS
+from wildsim.bison.names import PARAMETERS, family_of
 from wildsim.bison.options import BisonSettings
 from wildsim.bison.report_forecasts import add_forecasts, july_forecasts
 from wildsim.bison.report_study import Performance
@@ -40,11 +40,14 @@ def write_report(study: Study, results: Path, threads: int) -> None:
         fit.name: predictive_checks(fit, stream(settings.seed, "bison", "checks", 0, fit.name))
         for fit in fits
     }
+    forecasts = {fit.title: july_forecasts(fit, settings) for fit in fits}
     performance, groups = Performance(results), _differing_in_priors(fits, settings)
 
     page = Page(results, "Yellowstone bison: herds, movements and next year's numbers")
     variants = [fit.name for group in groups for fit in group[1:]]
-    answers = [_answer(f, checks[f.name], settings) for f in fits if f.name not in variants]
+    answers = [
+        _answer(f, checks[f.name], forecasts[f.title]) for f in fits if f.name not in variants
+    ]
     page.items([*answers, *map(_sensitivity_answer, groups), *performance.answers()])
     page.text(
         "Whatever is marked simulated rests on made-up movement coefficients. It shows what the "
@@ -56,7 +59,7 @@ def write_report(study: Study, results: Path, threads: int) -> None:
             page.warning(f"{fit.name} has not converged: {fit.reason}. Raise sampling.max_draws.")
     if fits:
         _add_overview(page, fits, checks, settings)
-        add_forecasts(page, fits, settings)
+        add_forecasts(page, fits, forecasts, settings)
     for group in groups:
         _add_sensitivity(page, group)
     performance.add_to(page)
@@ -66,13 +69,13 @@ def write_report(study: Study, results: Path, threads: int) -> None:
     page.write(threads)
 
 
-def _answer(fit: SavedFit, checks: list[Check], settings: BisonSettings) -> tuple[str, str]:
-    total, forecasts = fit.draws["herd_total"][:, -1].sum(axis=-1), july_forecasts(fit, settings)
+def _answer(fit: SavedFit, checks: list[Check], forecasts: pd.DataFrame) -> tuple[str, str]:
     outlook = " or ".join(
         f"{row.mean:,.0f} ({row.lower:,.0f} to {row.upper:,.0f}) if {row.removals:,} are removed"
         for row in forecasts.iloc[sorted({0, len(forecasts) - 1})].itertuples()
     )
-    text = f"{_interval(total, 0)} bison in July {fit.records.years[-1]}. A year later: {outlook}."
+    total = _interval(fit.last_total, 0)
+    text = f"{total} bison in July {fit.records.years[-1]}. A year later: {outlook}."
     if poor := [c.survey.replace("_", " ") for c in checks if abs(c.p_value - 0.5) > 0.5 - _MISFIT]:
         text += f" It fails the predictive checks of: {', '.join(poor)}."
     return fit.title, text if fit.status == OK else f"Not converged. {text}"
@@ -88,7 +91,7 @@ def _differing_in_priors(fits: list[SavedFit], settings: BisonSettings) -> list[
 
 def _sensitivity_answer(group: list[SavedFit]) -> tuple[str, str]:
     survival = [f"{_interval(f.draws['adult_survival'][:, 1], 3)} in {f.name}" for f in group]
-    totals = [fit.draws["herd_total"][:, -1].sum(axis=-1).mean() for fit in group]
+    totals = [fit.last_total.mean() for fit in group]
     return (
         f"Other priors for {group[0].title}",
         f"Northern adult survival is {', '.join(survival)}. The last July's total stays between "
@@ -119,7 +122,7 @@ def _add_overview(
 
     table = pd.concat({fit.title: _estimates(fit) for fit in fits}, axis=1, sort=False)
     if any(fit.data == "park_service" for fit in settings.fits.values()):
-        theirs = table.index.str.replace(r"\[.*", "", regex=True).map(published.ESTIMATES.get)
+        theirs = table.index.map(family_of).map(published.ESTIMATES.get)
         table.insert(0, f"Park Service, {published.LAST_YEAR}", theirs)
     page.table(
         "estimates",
@@ -140,9 +143,9 @@ def _add_overview(
 
 
 def _estimates(fit: SavedFit) -> pd.Series:
-    family = fit.summary.index.str.replace(r"\[.*", "", regex=True)
+    family = fit.summary.index.map(family_of)
     rows = fit.summary[family.isin(PARAMETERS) & (family != "movement")]
-    derived = {"growth": growth(fit), "last_total": fit.draws["herd_total"][:, -1].sum(axis=-1)}
+    derived = {"growth": growth(fit), "last_total": fit.last_total}
     moments = {name: (draws.mean(), draws.std()) for name, draws in derived.items()}
     moments |= {row.Index: (row.mean, row.sd) for row in rows.itertuples()}
     return pd.Series(

@@ -37,9 +37,11 @@ def july_forecasts(fit: SavedFit, settings: BisonSettings) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def add_forecasts(page: Page, fits: list[SavedFit], settings: BisonSettings) -> None:
+def add_forecasts(
+    page: Page, fits: list[SavedFit], tables: Mapping[str, pd.DataFrame], settings: BisonSettings
+) -> None:
+    """`tables` holds each fit's `july_forecasts`, by its title."""
     page.heading("Forecasts")
-    tables = {fit.title: july_forecasts(fit, settings) for fit in fits}
     page.figure(
         "july_forecast",
         partial(_july_figure, tables),

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from wildsim.bison.names import family_of
 from wildsim.engine.measures import mean
 from wildsim.report.page import Page, with_error
+from wildsim.report.results import CELL
 from wildsim.report.style import GREY, colours, panels, shared_legend
 
-_CELL = ["scenario", "estimator"]
 _POOLED = {"movement": "movement coefficients"}
 
 
@@ -22,12 +23,12 @@ class Performance:
     """
 
     def __init__(self, results: Path) -> None:
-        self.fits = pd.read_parquet(results / "fits.parquet").astype(dict.fromkeys(_CELL, str))
+        self.fits = pd.read_parquet(results / "fits.parquet").astype(dict.fromkeys(CELL, str))
         rows = pd.read_parquet(results / "estimates.parquet")
-        rows = rows.astype(dict.fromkeys([*_CELL, "estimand"], str))
-        family = rows.estimand.str.replace(r"\[.*", "", regex=True)
+        rows = rows.astype(dict.fromkeys([*CELL, "estimand"], str))
+        family = rows.estimand.map(family_of)
         error = rows.estimate - rows.truth
-        self.scores = rows[[*_CELL, "replicate"]].assign(
+        self.scores = rows[[*CELL, "replicate"]].assign(
             family=family,
             quantity=family.map(_POOLED).fillna(rows.estimand),
             bias=error,
@@ -37,7 +38,7 @@ class Performance:
         )
 
     def pooled(self, by: str) -> pd.DataFrame:
-        measures, keys = ["bias", "bias_in_sds", "coverage", "interval_width"], [*_CELL, by]
+        measures, keys = ["bias", "bias_in_sds", "coverage", "interval_width"], [*CELL, by]
         replicates = self.scores.groupby([*keys, "replicate"], sort=False)[measures].mean()
         rows = []
         for key, group in replicates.groupby(keys, sort=False):
@@ -54,7 +55,7 @@ class Performance:
             "herd_total": "July herd totals",
             "movement": "movement coefficients",
         }
-        for (scenario, estimator), fits in self.fits.groupby(_CELL, sort=False):
+        for (scenario, estimator), fits in self.fits.groupby(CELL, sort=False):
             own = families[(families.scenario == scenario) & (families.estimator == estimator)]
             covered = [
                 f"{with_error(row.coverage, row.coverage_mcse, scale=100)}% of {named[row.family]}"
@@ -67,10 +68,10 @@ class Performance:
 
     def add_to(self, page: Page) -> None:
         page.heading("Simulation study (simulated data)")
-        counts = self.fits.groupby([*_CELL, "status"], observed=True).iterations
+        counts = self.fits.groupby([*CELL, "status"], observed=True).iterations
         table = counts.agg(fits="size", mean_draws_a_chain="mean").reset_index()
         page.table("study_fits", table, "How the fits ended. Only those that are ok are scored.")
-        failed = self.fits.loc[self.fits.status != "ok", [*_CELL, "replicate", "status", "reason"]]
+        failed = self.fits.loc[self.fits.status != "ok", [*CELL, "replicate", "status", "reason"]]
         if len(failed):
             page.table("study_failures", failed, "Why fits failed.", folded=True)
         table = self.pooled("quantity")
@@ -84,7 +85,7 @@ class Performance:
             "Right: the share of 95% intervals that hold the truth. Bars reach two Monte Carlo "
             "standard errors, and vanish where every replicate agrees. Years are pooled.",
         )
-        shown = table[[*_CELL, "quantity", "n"]].assign(
+        shown = table[[*CELL, "quantity", "n"]].assign(
             bias=[
                 with_error(row.bias, row.bias_mcse, 1 if row.interval_width > 10 else 3)
                 for row in table.itertuples()
@@ -99,7 +100,7 @@ class Performance:
 
 
 def _figure(table: pd.DataFrame) -> Figure:
-    quantities, cells = list(table.quantity.unique()), table.groupby(_CELL, sort=False)
+    quantities, cells = list(table.quantity.unique()), table.groupby(CELL, sort=False)
     figure, axes = panels(2, height=0.26 * len(quantities), sharey=True)
     colour = colours(", ".join(cell) for cell, _ in cells)
     for k, (cell, rows) in enumerate(cells):

@@ -31,6 +31,11 @@ class SavedFit:
         return {name: one.reshape(-1, *one.shape[2:]) for name, one in self.chains.items()}
 
     @property
+    def last_total(self) -> np.ndarray:
+        """(draws,): both herds in the last July."""
+        return self.draws["herd_total"][:, -1].sum(axis=-1)
+
+    @property
     def title(self) -> str:
         return f"{self.name} (simulated data)" if self.truth else self.name
 

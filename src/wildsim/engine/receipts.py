@@ -64,9 +64,8 @@ class Plan:
         write_text(self.folder / "plan.json", json.dumps(description, default=str))
         data = [store.data(scenario) for scenario in study.chosen_scenarios]
         fits = [store.fits(*cell) for cell in store.cells]
-        done = {
-            self.receipt(name, "analysed"): store.analysis_is_done(name) for name in study.analyses
-        }
+        undone = {n: store.analysis(n) for n in study.analyses if not store.analysis_is_done(n)}
+        done = {self.receipt(name, "analysed"): name not in undone for name in study.analyses}
         for suffix, shelves in [("simulated", data), ("fitted", fits)]:
             lacking = self._chunks_lacking(shelves)
             done |= {self.receipt(c, suffix): k not in lacking for k, c in enumerate(store.chunks)}
@@ -80,8 +79,7 @@ class Plan:
         tables_are_current = all(done.values()) and store.tables.is_current(store.fingerprint)
         _stamp(self.folder / "tables.stamp", tables_are_current)
         _stamp(self.folder / "report.stamp", store.report.is_current(self.report_id))
-        unfinished = [store.analysis(n) for n in study.analyses if not store.analysis_is_done(n)]
-        damaged = [f"{one} is damaged, and will be rebuilt" for one in unfinished if one.exists()]
+        damaged = [f"{f} is damaged, and will be rebuilt" for f in undone.values() if f.exists()]
         return damaged + self._lost_parts([*data, *fits], store.tables.read())
 
     def _chunks_lacking(self, shelves: list[Shelf]) -> set[int]:

@@ -21,10 +21,8 @@ def obstacles(inputs: Inputs, method: Method) -> list[str]:
     return found
 
 
-def likely_causes(inputs: Inputs, method: Method) -> list[str]:
+def likely_causes(inputs: Inputs, method: AgeAtHarvest | Robust) -> list[str]:
     """For a fit that failed without any obstacle."""
-    if not isinstance(method, AgeAtHarvest | Robust):
-        return []
     harvest, causes = inputs.harvest, list(_unseen_cohorts(inputs))
     if method.survey_weight and (years := inputs.surveys_below_harvest):
         causes.append(f"More animals were harvested than the survey found in {listing(years)}.")
