@@ -2,7 +2,8 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary \
+	--constraint constraints.txt
 
 .PHONY: run setup test check format benchmark schema docs
 

@@ -7,5 +7,6 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - --prefer-binary
       - --constraint constraints.txt
       - --editable .[test]

@@ -16,8 +16,8 @@ import numpy as np
 from timing import ROOT, SIX, run_snakemake
 
 from wildsim.catalog import load_config
-from wildsim.harvest.age_at_harvest import class_terms, covariate_terms
-from wildsim.harvest.design import Design
+from wildsim.estimators.age_at_harvest import class_terms, covariate_terms
+from wildsim.population.design import Design
 from wildsim.study.batches import Observed, join_data_sets
 from wildsim.study.contract import Study
 from wildsim.study.replicates import simulate

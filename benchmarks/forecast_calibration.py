@@ -7,15 +7,15 @@ from functools import cache
 
 import wildsim
 from wildsim.catalog import load_config
-from wildsim.harvest.design import Design
-from wildsim.harvest.forecast import Futures, recent_split
-from wildsim.harvest.integrated.estimator import evidence
-from wildsim.harvest.integrated.model import IntegratedModel
-from wildsim.harvest.integrated.scoring import find_mode
-from wildsim.harvest.simulation.managed import ManagedPopulation
+from wildsim.estimators.integrated.estimator import evidence
+from wildsim.estimators.integrated.model import IntegratedModel
+from wildsim.estimators.integrated.scoring import find_mode
+from wildsim.management.forecast import Futures, recent_split
+from wildsim.population.design import Design
+from wildsim.population.managed import ManagedPopulation
 
 YEARS = 5
-HEADLINE = ("abundance", 2013)
+HEADLINE = ("abundance", 2014)
 
 
 class Settings(wildsim.Settings):
@@ -30,13 +30,14 @@ def bears():
 def simulate(settings, rng):
     world = bears().departure("unknown_world")
     population = ManagedPopulation(
-        bears(), world, rng, years=YEARS, survey_every=0, survey_cv=1, effort=None
+        bears(), [world], rng, years=YEARS, survey_every=0, survey_cv=1, effort=None
     )
     observed = {name: values[0] for name, values in population.known()[0].items()}
     quota, truth = settings.share_of_recent_harvest * population.reported[-3:].mean(), {}
-    for year in range(2009, 2009 + YEARS):
-        truth["abundance", year] = population.alive[:, 1:].sum()
+    truth["abundance", 2009] = population.alive[:, 1:].sum()
+    for year in range(2010, 2010 + YEARS):
         population.hunt(quota)
+        truth["abundance", year] = population.alive[:, 1:].sum()
     return wildsim.DataSet(observed | {"quota": quota}, truth)
 
 

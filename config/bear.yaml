@@ -2,6 +2,8 @@
 # [paper] values are from its Appendix S2. [ours] values stand in for what its main text, Box S1
 # and Appendix S1 hold, or go beyond it. The model is described in docs/explanation/bear-model.md.
 bear:
+  title: "Black bears: can age-at-harvest estimators be trusted?" # of the report
+
   # What to run, from the definitions further down.
   scenarios:
     - baseline
@@ -177,6 +179,9 @@ bear:
       reporting_sd: 0.5 # yearlings' reporting relative to other bears'
       covariates_by_sex: [food] # these get a free coefficient for each sex
     integrated: {method: integrated} # [ours] `priors` here would override those above
+
+  # [ours] Covariates that the definitions above may name even if your population lacks them.
+  optional_covariates: [food]
 
   # [ours] When a fit has converged, and when it counts as a minimum.
   fitting:

@@ -22,7 +22,8 @@ bear_quota:
 
   assessors: [downing, covariates_w1, robust, integrated, perfect] # estimators, or the truth
 
-  # Shares are of ages 1+ before the hunt. Set a rule to null to remove it.
+  # A quota counts reported kills. Shares are of ages 1+ before the hunt.
+  # Set a rule to null to remove it.
   rules:
     fixed: {rule: fixed} # the mean harvest of the last three years, or give `quota`
     share: {rule: share, share: 0.18}

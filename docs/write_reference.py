@@ -69,6 +69,14 @@ def api() -> Iterator[str]:
             yield _docstring(public)
     yield "## Work"
     yield _docstring(Work)
+    yield "## What a Page has"
+    methods = ("heading", "text", "warning", "items", "figure", "table", "provenance", "write")
+    rows = []
+    for name in methods:
+        method = getattr(wildsim.Page(Path(), ""), name)
+        signature = " ".join(_signature(name, method).split())
+        rows.append((f"`{signature}`", inspect.getdoc(method) or ""))
+    yield _table(["Method", "Meaning"], rows)
     members = vars(wildsim.matrix.ProjectionMatrix)
     rows = [
         (f"`{name}`", (inspect.getdoc(member) or "").partition("\n")[0])

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.runner.test_clusters import has_test_cluster
 from tests.support import ROOT, command
-from tests.test_clusters import has_test_cluster
 
 TUTORIALS = [ROOT / "README.md", *sorted((ROOT / "docs/tutorials").glob("*.md"))]
 _BLOCK = re.compile(r"(?s)(?:Save this as\s+`([^`]+)`(?:(?!```).)*)?```(\w+)\n(.*?)```")

@@ -3,28 +3,11 @@
 The names in `__all__` and `wildsim.matrix` are the public API; every other module is private.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+from wildsim.doors import front_door
 
-# Imported on first use, so that the command line and the jobs start quickly.
-_HOMES = {
-    "api": ("Fitted", "Simulated", "fit", "load_results", "run", "simulate"),
-    "assessing": ("Assessed", "assess"),
-    "bridges.admb": ("read_admb",),
-    "bridges.command": ("command",),
-    "bridges.r_function": ("r",),
-    "config.settings": ("Settings", "StudySettings"),
-    "errors": ("WildsimError",),
-    "measures.frames": ("summarize",),
-    "paths": ("snakefile",),
-    "study.batches": ("DataSetBatch", "FitBatch"),
-    "study.contract": ("Analysis", "Cost", "Estimator", "Scenario", "Study"),
-    "study.packed": ("NamedArray",),
-    "study.results": ("DataSet", "Estimate", "Fit"),
-    "study.seeds": ("stream",),
-}
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:  # `X as X` tells a type checker that the name is exported.
     from wildsim.api import Fitted as Fitted
@@ -43,6 +26,10 @@ if TYPE_CHECKING:  # `X as X` tells a type checker that the name is exported.
     from wildsim.errors import WildsimError as WildsimError
     from wildsim.measures.frames import summarize as summarize
     from wildsim.paths import snakefile as snakefile
+    from wildsim.report.general import add_standard_sections as add_standard_sections
+    from wildsim.report.page import Page as Page
+    from wildsim.report.page import with_error as with_error
+    from wildsim.report.style import panels as panels
     from wildsim.study.batches import DataSetBatch as DataSetBatch
     from wildsim.study.batches import FitBatch as FitBatch
     from wildsim.study.contract import Analysis as Analysis
@@ -56,14 +43,4 @@ if TYPE_CHECKING:  # `X as X` tells a type checker that the name is exported.
     from wildsim.study.results import Fit as Fit
     from wildsim.study.seeds import stream as stream
 else:
-    __all__ = sorted(name for names in _HOMES.values() for name in names)
-
-    def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names:
-                globals()[name] = getattr(importlib.import_module(f"wildsim.{module}"), name)
-                return globals()[name]
-        raise AttributeError(f"module 'wildsim' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+    __getattr__, __dir__, __all__ = front_door(__name__, __file__)

@@ -19,17 +19,22 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from wildsim.catalog import STUDY_FILES, load_config
-from wildsim.config.layers import Layer, read_layer
-from wildsim.config.settings import require_known
+from wildsim.config import Layer, read_layer, require_known
 from wildsim.errors import DataError, SettingsError, StoreError, WildsimError
 from wildsim.paths import RESULTS
-from wildsim.runner.progress_bar import CLEAR, suits_terminal
-from wildsim.store.parquet import read_metadata
-from wildsim.study import replicates
-from wildsim.study.batches import DataSetBatch, join_data_sets, one_data_set
-from wildsim.study.contract import Study
-from wildsim.study.frames import fit_frame, truth_frame
-from wildsim.study.results import DataSet, as_stored
+from wildsim.runner import CLEAR, suits_terminal
+from wildsim.store import read_metadata
+from wildsim.study import (
+    DataSet,
+    DataSetBatch,
+    Study,
+    as_stored,
+    fit_frame,
+    join_data_sets,
+    one_data_set,
+    replicates,
+    truth_frame,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +89,9 @@ def load_results(
     path = folder / f"{table}.parquet"
     metadata = read_metadata(path)
     require_known("column", where, pq.read_schema(path).names)
-    frame = pd.read_parquet(path, filters=[(k, "==", v) for k, v in where.items()] or None)
+    frame = pd.read_parquet(
+        path, filters=[(column, "==", value) for column, value in where.items()] or None
+    )
     frame.attrs.update(metadata)
     return frame.astype({"year": "Int32"}) if "year" in frame else frame
 
@@ -106,14 +113,16 @@ def run(
         report: Whether to draw the report too.
 
     Returns:
-        The summary, as `load_results` gives it.
+        The summary, as `load_results` gives it. If every simulation or every fit failed, the tables
+        are written and a `WildsimError` is raised.
     """
     if cores is not None and cores < 1:
         raise SettingsError(f"cores must be at least 1, but is {cores}")
     name, layers = _layers(study, config, directory)
     Path(directory).mkdir(parents=True, exist_ok=True)
     request = pickle.dumps((name, layers, cores or joblib.cpu_count(), report, suits_terminal()))
-    command, said = [sys.executable, "-P", "-m", "wildsim.runner.direct"], deque[str](maxlen=30)
+    command = [sys.executable, "-P", "-m", "wildsim.runner.direct"]
+    said = deque[str](maxlen=30)
     pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": STDOUT}
     with Popen(command, cwd=directory, start_new_session=True, **pipes) as process:
         assert process.stdin
@@ -147,7 +156,7 @@ def _layers(study: str | Path, config: Any, directory: str | Path) -> tuple[str,
 
 
 def as_in_yaml(value: Any) -> Any:
-    """Since `wildsim status` reads it back as text."""
+    """Return the value in the plain types of YAML, since `wildsim status` reads it back as text."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, Mapping):
@@ -167,7 +176,7 @@ def simulate(
     config: Mapping[str, Any] | None = None,
     directory: str | Path = ".",
 ) -> Simulated:
-    """The data set that a run in `directory` has for this `scenario` and `replicate`.
+    """Return the data set that a run in `directory` has for this `scenario` and `replicate`.
 
     Args:
         study: A name, or the path of a study's file.
@@ -194,7 +203,8 @@ def fit(data: Simulated, estimator: str) -> Fitted:
     require_known("estimator", [estimator], study.estimators)
     study.estimator(data.scenario, estimator).check()
     batch = join_data_sets([DataSet(as_stored(data.observed), {})])
-    batch.estimands, batch.truth = data._batch.estimands, data._batch.truth
+    batch.estimands = data._batch.estimands
+    batch.truth = data._batch.truth
     with _keeping_global_streams():
         fits = replicates.fit(study, data.scenario, estimator, [data.replicate], batch)
     return Fitted(fits.status[0], fits.reason[0], float(fits.objective[0]), fit_frame(fits, batch))
@@ -202,7 +212,8 @@ def fit(data: Simulated, estimator: str) -> Fitted:
 
 @contextmanager
 def _keeping_global_streams() -> Iterator[None]:
-    numpys, pythons = np.random.get_state(), random.getstate()
+    numpys = np.random.get_state()
+    pythons = random.getstate()
     try:
         yield
     finally:

@@ -8,15 +8,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from wildsim.api import as_in_yaml
-from wildsim.catalog import BUILT_IN, RunSettings
-from wildsim.config.layers import Layer, read_layer
-from wildsim.harvest.assessment import units, wording
-from wildsim.harvest.assessment.assumptions import Preset
-from wildsim.harvest.assessment.options import Invocation
-from wildsim.harvest.assessment.run import run_one, run_units
-from wildsim.studies.bear.settings import BearSettings
-from wildsim.studies.bear.tailored import decision_config, study_config
-from wildsim.tables.read import NamedFrame
+from wildsim.assessment import Invocation, run_one, run_units, units, wording
+from wildsim.config import Layer, read_layer
+from wildsim.tables import NamedFrame
 
 TableLike: TypeAlias = str | Path | pd.DataFrame
 
@@ -60,7 +54,7 @@ def assess(
         totals, covariates, surveys, index, telemetry, reporting, composition: Paths or frames.
         config: The settings, or the path of their file.
         estimator: One name or several.
-        options: Any other of the command's, as in `species="elk"` or `by="unit"`. Nothing is
+        options: Any other option of the command, as in `species="elk"` or `by="unit"`. Nothing is
             written without `out`.
     """
     tables = {
@@ -79,14 +73,16 @@ def assess(
         for k, one in enumerate(files)
     ]
     if isinstance(config, str | Path):
-        layer, folder = read_layer(Path(config)), Path(config).parent
+        layer = read_layer(Path(config))
+        folder = Path(config).parent
     else:
-        layer, folder = Layer("config", as_in_yaml(config or {})), Path()
+        layer = Layer("config", as_in_yaml(config or {}))
+        folder = Path()
     call = Invocation.of(
         "assess", {**given, "estimator": estimator, **as_in_yaml(options)}, layer, folder
     )
     if call.options.by:
-        results, estimates = run_units(call, default_preset())
+        results, estimates = run_units(call)
         lines = [f"{one.name}: {one.answer}" for one in results if one.answer]
         verdict = "\n".join([*lines, units.total_in_words(results, estimates, call.options.by)])
         warnings = [
@@ -96,25 +92,18 @@ def assess(
             if text
         ]
         return Assessed(estimates, verdict, warnings, [], units.forecasts(results, call.options.by))
-    outcome = run_one(call, default_preset())
+    outcome = run_one(call)
     verdict = "\n".join(f"{fit.estimator}: {wording.answer(fit)}" for fit in outcome.fits)
     inputs = outcome.fits[0].inputs
     facts = [wording.what_was_read(inputs), *inputs.notes.facts]
     facts.append(wording.assumed_rates(inputs, [fit.method for fit in outcome.fits])[0])
     forecast = None
     if decision := outcome.decision:
-        verdict, forecast = (
-            "\n".join([verdict, *decision.sentences, decision.basis]),
-            decision.forecast,
-        )
+        verdict = "\n".join([verdict, *decision.sentences, decision.basis])
+        forecast = decision.forecast
     return Assessed(
         outcome.estimates, verdict, [*outcome.failures, *outcome.warnings], facts, forecast
     )
-
-
-def default_preset() -> Preset:
-    others = [*RunSettings.model_fields, *BUILT_IN]
-    return Preset("bear", "black bear study", BearSettings, others, study_config, decision_config)
 
 
 def _origin(name: str, table: Any) -> Any:

@@ -1,39 +1,39 @@
-"""From config files to studies."""
+"""Read the config files, and define the studies that they name."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from wildsim.config.layers import Layer, merge, naming_sources, read_layer
-from wildsim.config.settings import (
+from wildsim.config import (
     Count,
     KeyedError,
+    Layer,
     Names,
     StudySettings,
     find_file,
+    merge,
+    naming_sources,
+    read_layer,
     require_known,
     unknown,
     validate,
 )
 from wildsim.errors import SettingsError
 from wildsim.forms import crossing, designs, full, names, one_file, r_file
-from wildsim.measures import performance
-from wildsim.measures.scoring import Scorer
-from wildsim.paths import WORKFLOW_ROOT
-from wildsim.study.bridge import Bridge
-from wildsim.study.contract import STANDARD_REPORT, Study
-from wildsim.study.failures import refusing
-from wildsim.study.loading import declared_files, load_module
+from wildsim.measures import Scorer, performance
+from wildsim.paths import PACKAGE, WORKFLOW_ROOT
+from wildsim.study import Bridge, Study, declared_files, load_module, refusing
 
-BUILT_IN = {
-    file.parent.name: file for file in sorted(Path(__file__).parent.glob("studies/*/study.py"))
-}
 MAX_CHUNKS = 10_000
 STUDY_FILES = (".py", ".R", ".r")
+BUILT_IN = {
+    file.parent.name: file
+    for file in sorted(PACKAGE.glob("studies/*/study.*"))
+    if file.suffix in STUDY_FILES
+}
 _CHOICES = ("scenarios", "estimators")
 _RESERVED = ("all", "simulate", "fit", "analyse", "collect", "collect_outcomes", "draw_report")
 _RESERVED_KEYS = ("studies", "seed", "replicates", "chunk_size", "threads", *_CHOICES)
@@ -102,7 +102,10 @@ class Config:
         return studies
 
     def define(self, name: str) -> Study:
-        """The study as its own section has it."""
+        """Return the study as its own section has it, without the top level's choices.
+
+        Those choices, of scenarios and estimators, are applied by `studies`.
+        """
         require_known("study", [name], self.all_studies)
         # Within the files, or within one override, a study's section beats the top level.
         sections = []
@@ -129,7 +132,7 @@ def load_config(
         values = merge(layer.values for layer in layers)
         first = validate(RunSettings, {k: values[k] for k in _RESERVED_KEYS if k in values})
         user_files = _user_files(first.studies, search_path)
-        # A user's study may have the name of a key that came later, and then keeps its section.
+        # A user's study may share its name with a key of a later release, and keeps its section.
         keys = RunSettings.model_fields.keys() - user_files
         run = validate(RunSettings, {key: values[key] for key in values if key in keys})
         # A user's study keeps its section when `--config studies=` leaves it out.
@@ -151,11 +154,7 @@ def load_config(
 def define(recipe: Recipe) -> Study:
     """Check a study's section of the config, and define the study from it."""
     name, file, values, search_path = recipe
-    is_built_in = file == BUILT_IN.get(name)
-    if is_built_in:
-        module = import_module(f"wildsim.studies.{name}.study")
-    else:
-        module = load_module(file) if file.suffix == ".py" else r_file.as_module(file)
+    module = study_module(file)
     with KeyedError.within(name):
         if isinstance(table := values.get("scenario_table"), str):  # Jobs keep to these rows.
             rows = designs.read_rows(find_file(table, search_path, "scenario_table"))
@@ -164,17 +163,19 @@ def define(recipe: Recipe) -> Study:
         variants = crossing.variants_of(module, values)
         values = crossing.with_definitions(values, variants)
         if hasattr(module, "define_study"):
-            model, values = getattr(module, "Settings", StudySettings), merge([values])
+            model = getattr(module, "Settings", StudySettings)
+            values = merge([values])
             define_study = partial(full.define_study, module, values, search_path)
         else:
-            model, define_study = one_file.FileSettings, partial(one_file.define_study, module)
+            model = one_file.FileSettings
+            define_study = partial(one_file.define_study, module)
         if not (isinstance(model, type) and issubclass(model, StudySettings)):
             raise SettingsError(f"{file}: Settings must be a subclass of wildsim.StudySettings")
         settings = validate(model, values, search_path)
         with refusing(f"{file}: the study could not be defined"):
             study = crossing.with_variants(define_study(settings), variants)
             study = replace(study, name=name, file=file, settings=settings, recipe=recipe)
-            study = study if is_built_in else _with_declarations(study, module)
+            study = _with_declarations(study, module)
         for kind in _CHOICES:
             _refuse_unknown(kind, getattr(settings, kind) or [], study.choices(kind))
         own = Scorer(own=study.measures).own
@@ -185,9 +186,8 @@ def define(recipe: Recipe) -> Study:
     if len(study.chosen_scenarios) > designs.MAX_SCENARIOS:
         cause = f"scenarios pass the limit of {designs.MAX_SCENARIOS:,}"
         raise SettingsError(f"{name}: {len(study.chosen_scenarios):,} {cause}")
-    if is_built_in and not (study.is_plain or hasattr(module, "REPORT_TAKES_FACTORS")):
-        study = replace(study, report=STANDARD_REPORT)
-    replicates, chunk_size = study.settings.replicates, study.settings.chunk_size
+    replicates = study.settings.replicates
+    chunk_size = study.settings.chunk_size
     if replicates > MAX_CHUNKS * chunk_size:
         cause = f"{replicates:,} replicates in chunks of {chunk_size:,} pass the limit of"
         least = -(-replicates // MAX_CHUNKS)
@@ -195,8 +195,13 @@ def define(recipe: Recipe) -> Study:
     return study
 
 
+def study_module(file: Path) -> ModuleType:
+    """Return what a study's file defines. A built-in study is loaded just as a user's is."""
+    return load_module(file) if file.suffix == ".py" else r_file.as_module(file)
+
+
 def _with_declarations(study: Study, module: ModuleType) -> Study:
-    """What a user's file may declare in either form."""
+    """Return the study with what its file may declare in either form, such as MEASURES."""
     works = [*study.scenarios.values(), *study.estimators.values()]
     direct = {bridge for work in works for bridge in work.bridges}
     others = [one for one in vars(module).values() if isinstance(one, Bridge) and one not in direct]
@@ -215,6 +220,7 @@ def _refuse_unknown(kind: str, chosen: Iterable[str], defined: Iterable[str]) ->
 
 
 def study_name(entry: str) -> str:
+    """Return the name of an entry of `studies`: a file's stem, or else the entry itself."""
     return Path(entry).stem if entry.endswith(STUDY_FILES) else entry
 
 

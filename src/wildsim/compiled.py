@@ -20,7 +20,7 @@ from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher, cpu_target
 
 from wildsim.paths import cache_folder
-from wildsim.store.fingerprints import code_digest, digest
+from wildsim.store import code_digest, digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,7 +34,8 @@ def kernel(function: Function, *, allocates: bool = False) -> Function:
     dispatcher = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
     folder = _cache_folder(Path(inspect.getfile(function)))
     if folder is not None and not numba.config.DISABLE_JIT:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        previous = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         try:
             dispatcher._cache = _ForgivingCache(function)
         finally:
@@ -43,7 +44,7 @@ def kernel(function: Function, *, allocates: bool = False) -> Function:
 
 
 def allocating_kernel(function: Function) -> Function:
-    """A kernel that may make arrays or draw random numbers."""
+    """Compile a kernel that may make arrays or draw random numbers."""
     return kernel(function, allocates=True)
 
 
@@ -53,17 +54,23 @@ def step(function: Function) -> Function:
 
 
 def inlined_step(function: Function) -> Function:
-    """A step small enough that a call would cost more than its work."""
+    """Compile and inline a step so small that a call would cost more than its work."""
     return _Step(function, targetoptions={**_STEP_OPTIONS, "forceinline": True})
 
 
 def merged_step(function: Function) -> Function:
-    """A step that only calls others. Numba compiles all callees again at each level of calls."""
+    """Merge into its callers a step that only calls others.
+
+    Otherwise Numba would compile all the callees again at each level of calls.
+    """
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def load_compiler() -> None:
-    """Numba does this, which takes half a second, before it loads even a cached kernel."""
+    """Load Numba's compiler ahead of time.
+
+    This takes half a second, and Numba does it before it loads even a cached kernel.
+    """
     cpu_target.target_context.refresh()
 
 
@@ -75,6 +82,7 @@ class _Step(CPUDispatcher):
 
 class _ForgivingCache(FunctionCache):
     def load_overload(self, sig: object, target_context: object) -> object:
+        """Return the cached compiled function, or None if it is missing or damaged."""
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # Unpickling a damaged file can raise nearly anything.

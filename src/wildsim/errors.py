@@ -9,7 +9,7 @@ class WildsimError(Exception):
     answer: dict[str, object] | None = None
 
     def proposing(self, **options: object) -> Self:
-        """Add the options that most likely settle it."""
+        """Attach the options that most likely settle the problem, and return this error."""
         self.answer = options
         return self
 
@@ -27,7 +27,10 @@ class StoreError(WildsimError):
 
 
 class FatalError(WildsimError):
-    """Met in one fit or simulation, but no fault of that one: it ends the job, unstored."""
+    """An error met in one fit or simulation that is no fault of that replicate.
+
+    It ends the job, and is not stored as the replicate's result.
+    """
 
 
 class MachineError(FatalError):

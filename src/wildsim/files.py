@@ -33,12 +33,13 @@ def atomically(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write the text as UTF-8. The file appears only once it is whole."""
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
 def write_csv(path: Path, data: "pd.DataFrame") -> None:
-    """Text stays text when a spreadsheet opens the file."""
+    """Write the frame as CSV, so that text stays text when a spreadsheet opens the file."""
     safe = data.rename(columns=lambda name: as_text_cell(str(name)))
     for name in safe.select_dtypes(exclude="number"):
         safe[name] = safe[name].map(lambda v: as_text_cell(v) if isinstance(v, str) else v)
@@ -47,6 +48,7 @@ def write_csv(path: Path, data: "pd.DataFrame") -> None:
 
 
 def remove(path: Path) -> None:
+    """Delete a file, or a folder with all that is in it, if it exists."""
     if os.path.isdir(path):  # noqa: PTH112  Unlike Path's, these checks never raise.
         shutil.rmtree(path)
     elif os.path.lexists(path):
@@ -54,7 +56,7 @@ def remove(path: Path) -> None:
 
 
 def slug(name: str) -> str:
-    """A user's name for something, made safe as part of a path."""
+    """Return a user's name for something, made safe as part of a path."""
     return re.sub(r"[^A-Za-z0-9_]+", "_", name)[:60]
 
 

@@ -32,7 +32,10 @@ _OPTIONS = {
 
 
 def compiled(function: Callable) -> Callable:
-    """Compiled once, for the shapes of its first call, however many threads call it."""
+    """Return the function wrapped so that it is compiled once, however many threads call it.
+
+    It is compiled for the shapes of its first call.
+    """
     lock = threading.Lock()
     ready: list[Callable] = []
 
@@ -47,7 +50,7 @@ def compiled(function: Callable) -> Callable:
 
 @cache
 def _known_options() -> dict[str, Any]:
-    """The compiler's options come and go between versions."""
+    """Return the options that this compiler accepts, since they come and go between versions."""
     known = {}
     for name, value in _OPTIONS.items():
         with suppress(jax.errors.JaxRuntimeError):

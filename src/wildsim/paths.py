@@ -1,4 +1,4 @@
-"""Where things are."""
+"""The paths of the package, the workflow, the results and the cache."""
 
 import os
 import tempfile
@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent
-_IN_WHEEL = _PACKAGE / "_workflow"
+PACKAGE = Path(__file__).parent
+_IN_WHEEL = PACKAGE / "_workflow"
 
-WORKFLOW_ROOT = _IN_WHEEL if (_IN_WHEEL / "Snakefile").exists() else _PACKAGE.parents[1]
+WORKFLOW_ROOT = _IN_WHEEL if (_IN_WHEEL / "Snakefile").exists() else PACKAGE.parents[1]
 """Holds the Snakefile, config/ and profiles/: a checkout, or their copy inside a wheel."""
 
 RESULTS = Path("results")
@@ -18,13 +18,16 @@ LAST_RUN = "last_run.json"  # In a study's store: what the command line added to
 
 
 def snakefile() -> str:
-    """The path of the workflow's Snakefile, for a `module` directive."""
+    """Return the path of the workflow's Snakefile, for a `module` directive."""
     return str(WORKFLOW_ROOT / "Snakefile")
 
 
 @cache
 def cache_folder(*names: str, preferred: str = "") -> Path | None:
-    """The first that can be written. A cache may hold code, so another user's is not trusted."""
+    """Return the folder `names` in the first cache that can be written, or None if none can.
+
+    A cache may hold code, so another user's is not trusted.
+    """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     roots = [Path(home, "wildsim"), Path(tempfile.gettempdir(), f"wildsim-{os.getuid()}")]
     for root in [Path(preferred, "wildsim"), *roots] if preferred else roots:

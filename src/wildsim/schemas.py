@@ -1,16 +1,16 @@
 """Write JSON schemas of the settings, for editors: `python -m wildsim.schemas FOLDER`."""
 
-import importlib
 import json
 import sys
 from pathlib import Path
 
-from wildsim.catalog import BUILT_IN, RunSettings
+from wildsim.catalog import BUILT_IN, RunSettings, study_module
 
 
 def schemas() -> dict[str, str]:
-    """The text of each schema, by file name."""
-    models = {n: importlib.import_module(f"wildsim.studies.{n}.study").Settings for n in BUILT_IN}
+    """Return the text of each schema, by file name."""
+    modules = {name: study_module(file) for name, file in BUILT_IN.items()}
+    models = {name: one.Settings for name, one in modules.items() if hasattr(one, "Settings")}
     return {
         f"{name}.schema.json": json.dumps(model.model_json_schema(), indent=1) + "\n"
         for name, model in {"config": RunSettings, **models}.items()

@@ -12,17 +12,19 @@ from pathlib import Path
 from wildsim import __version__
 
 FORMAT_VERSION = 1
-R_PACKAGE = "R package "  # stands before its name
+R_PACKAGE = "R package "  # the prefix of an R package's name
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "joblib", "snakemake", "jax", "numpyro")
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of wildsim, Python and the main installed packages, by name."""
     installed = {name: version for name in _PACKAGES if (version := package_version(name))}
     return {"wildsim": __version__, "python": platform.python_version(), **installed}
 
 
 @cache
 def package_version(name: str) -> str | None:
+    """Return the version of the installed package of this name, or None if there is none."""
     try:
         return metadata.version(name)
     except metadata.PackageNotFoundError:
@@ -30,7 +32,11 @@ def package_version(name: str) -> str | None:
 
 
 def installed_version(module: str) -> str | None:
-    """Of what provides a top-level module. One built from a folder or git counts by content."""
+    """Return the version of the package that provides a top-level module, or None.
+
+    A package that was built from a folder or from git also gets a checksum of its contents.
+    `module` may be "R" or an R package too.
+    """
     if module == "R" or module.startswith(R_PACKAGE):
         return _r_version(module)
     for name in [module] if package_version(module) else _providers().get(module, []):
@@ -54,7 +60,7 @@ def _r_version(name: str) -> str | None:
 
 @cache
 def _r_installation() -> list[str]:
-    """R's version, and then its libraries."""
+    """Return R's version and then the paths of its libraries; or nothing, if R cannot be run."""
     code = 'writeLines(c("", "<>", format(getRversion()), .libPaths()))'
     with suppress(OSError):
         output = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout

@@ -79,7 +79,9 @@ def test_an_estimator_with_its_own_cost_gets_its_own_jobs(tmp_path):
     write_study(tmp_path, options="seconds=900, memory_mb=7000")
     jobs = snakemake(tmp_path, "--dry-run", cores=1).stdout.split("rule fit:")[1:]
     requests = {
-        re.search(r"chunk=([\w-]+)", job)[1]: re.findall(r"(?:mem_mb|runtime)=(\d+)", job)[:2]
+        re.search(r"chunk=([\w-]+)", job)[1]: [
+            re.search(rf"{name}=(\d+)", job)[1] for name in ("runtime", "mem_mb")
+        ]
         for job in jobs
     }
     assert requests == {

@@ -15,6 +15,7 @@ from tests import toy
 from tests.bridges.support import need, rscript, write_study
 from tests.support import table
 from tests.support import wildsim as cli
+from tests.tables.test_missing_values import INTEGER64
 from wildsim.bridges.r_function import RFunction
 from wildsim.cli.export_files import write_rds
 from wildsim.store import packed_columns, parquet
@@ -167,3 +168,15 @@ def test_base_r_opens_the_exported_tables_and_data_set(tmp_path):
     assert int(count) == len(list(tmp_path.glob("results/toy/*.parquet")))
     assert (name, no_years) == ("=one", "TRUE")
     assert list(map(float.fromhex, numbers)) == list(table(tmp_path, "toy", "estimates").estimate)
+
+
+def test_long_integers_cross_as_numbers_and_return_to_r_as_they_were(tmp_path):
+    extra = """
+simulate <- function(settings) list(observed = list(n = long), truth = list(n = 10))
+first <- function(x) structure(unclass(x)[1], class = class(x))
+ESTIMATORS <- list(same = function(o) list(n = first(o$n), is_same = identical(o$n, long)))
+"""
+    toy.run(write_study(tmp_path, INTEGER64 + extra), replicates=1)
+    assert table(tmp_path, "toy", "estimates").estimate.tolist() == [10, 1]
+    observed = wildsim.simulate("toy.R", directory=tmp_path).observed
+    np.testing.assert_array_equal(observed["n"], [10, np.nan, 2**40])

@@ -3,6 +3,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from tests.support import wildsim
 from wildsim.cli.summarize import summarize
 from wildsim.errors import WildsimError
 
@@ -76,3 +77,9 @@ def test_p_values_and_own_measures_without_a_truth(run, tmp_path):
     run("--estimate=b", "--p-value=p", "--alpha=0.1", "--measures=m.py", "--out=o.csv")
     found = pd.read_csv("o.csv").set_index("measure").value
     assert list(found[["mean", "rejection", "top"]]) == pytest.approx([3, 2 / 3, 6])
+
+
+def test_a_group_that_a_slip_has_split_is_named(tmp_path):
+    (tmp_path / "t.csv").write_text("model,b\nnaive,1\nNaive,2\n")
+    said = wildsim(tmp_path, "summarize", "t.csv", "--estimate", "b", "--by", "model").stdout
+    assert "WARNING: In the column 'model', 'naive' and 'Naive' differ only in case" in said

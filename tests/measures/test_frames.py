@@ -113,3 +113,35 @@ def test_replicates_needed_follow_the_textbook_formula():
 def test_bad_input_is_named(frame, change, options, message):
     with pytest.raises(DataError, match=message):
         summarize(frame.assign(**change), estimate="b", truth=0, **options)
+
+
+def test_one_label_in_two_unicode_forms_is_one_group():
+    rows = pd.DataFrame({"model": ["Ve\u00eb", "Vee\u0308", "Ve\u00eb"], "b": [1, 2, 6]})
+    found = summarize(rows, estimate="b", truth=0, by="model").query("measure == 'bias'")
+    assert found[["model", "value", "n"]].to_numpy().tolist() == [["Ve\u00eb", 3, 3]]
+
+
+@pytest.mark.parametrize("kind", [object, "category"])
+@pytest.mark.parametrize("labels", [("naive", "Naive"), ("p t", "p  t "), ("0.5", "0.50")])
+def test_labels_that_look_alike_stay_apart_with_a_warning(labels, kind):
+    rows = pd.DataFrame({"model": pd.Series([*labels, "other"], dtype=kind), "b": 1.0})
+    with pytest.warns(UserWarning, match=f"'model', '{labels[0]}' and '{labels[1]}' differ only"):
+        found = summarize(rows, estimate="b", by="model")
+    assert found.model.nunique() == 3
+
+
+def test_a_truth_that_is_missing_in_some_rows_leaves_the_others(frame):
+    found = summarize(frame.assign(true=[1, np.nan, 2, 2]), estimate="b", truth="true")
+    assert found.set_index("measure").loc["bias", ["value", "n"]].tolist() == [2, 2]
+
+
+def test_a_measure_that_fails_on_some_resamples_has_no_error(frame):
+    own = {"own": lambda rows: 1.0 if rows["estimate"].max() == 6 else np.nan}
+    found = summarize(frame, estimate="b", truth=0, measures=own).set_index("measure")
+    assert (found.value["own"], np.isnan(found.mcse["own"])) == (1, True)
+
+
+def test_the_error_of_standardised_bias_is_the_textbooks_for_normal_errors():
+    rows = pd.DataFrame({"b": np.random.default_rng(1).normal(2, 1, 50_000)})
+    found = summarize(rows, estimate="b", truth=0).set_index("measure")
+    assert found.mcse["standardised_bias"] == pytest.approx(np.sqrt(3 / 50_000), rel=0.02)

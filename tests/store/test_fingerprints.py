@@ -169,9 +169,9 @@ def test_which_edits_of_the_package_change_which_fingerprints(tmp_path):
     )
     for file, line, changed in [
         ("report/year_figures.py", "X = 1", [0, 0, 0, 0]),
-        ("harvest/robust.py", "# A comment.", [0, 0, 0, 0]),
-        ("harvest/robust.py", "X = 1", [0, 0, 1, 0]),
-        ("harvest/kernel/sweeps.py", "X = 1", [1, 0, 1, 0]),
+        ("estimators/robust.py", "# A comment.", [0, 0, 0, 0]),
+        ("estimators/robust.py", "X = 1", [0, 0, 1, 0]),
+        ("estimators/kernel/sweeps.py", "X = 1", [1, 0, 1, 0]),
         ("matrix/transients.py", "X = 1", [0, 0, 0, 1]),
     ]:
         with (tmp_path / "src/wildsim" / file).open("a") as source:

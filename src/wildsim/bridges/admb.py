@@ -8,20 +8,27 @@ from pathlib import Path
 
 import numpy as np
 
-from wildsim.study.failures import ProgramError
-from wildsim.study.packed import NamedArray
-from wildsim.study.results import HESSIAN_NOT_PD, NOT_CONVERGED, OK, Estimate, Fit, Key
+from wildsim.study import (
+    HESSIAN_NOT_PD,
+    NOT_CONVERGED,
+    OK,
+    Estimate,
+    Fit,
+    Key,
+    NamedArray,
+    ProgramError,
+)
 
 _HEADER = r"Objective function value = *(\S+) +Maximum gradient component = *(\S+)"
 
 
 @dataclass(frozen=True)
 class AdmbFit(Fit):
-    """A `Fit`, with all of the .par file and the .cor file.
+    """A `Fit` that also holds all that the .par file and the .cor file say.
 
     Attributes:
-        parameters: By name, as flat arrays.
-        correlation: Of the estimates, in their order; None without a .cor file.
+        parameters: The parameters by name, as flat arrays.
+        correlation: The estimates' correlations, in their order, or None without a .cor file.
     """
 
     parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -31,23 +38,33 @@ class AdmbFit(Fit):
 def read_admb(
     stem: str | Path, years: Mapping[str, Iterable[int]] | None = None, max_gradient: float = 0.01
 ) -> AdmbFit:
-    """Read `stem`.par, .std and .cor. Without a .std file, the status is hessian_not_pd.
+    """Read ADMB's files `stem`.par, .std and .cor, and return them as a `Fit`.
+
+    Without a .std file, the status is hessian_not_pd.
 
     Args:
-        years: For each vector that has them. Any other vector gives name[1], name[2] and so on.
-        max_gradient: A larger gradient means not_converged. The default is ours.
+        years: The years of each vector that has them, by its name. Any other vector gives name[1],
+            name[2] and so on.
+        max_gradient: A larger gradient means not_converged. The default is wildsim's own choice.
     """
     par, std, cor = (Path(f"{stem}.{ending}") for ending in ("par", "std", "cor"))
     first, _, rest = par.read_text(errors="replace").partition("\n")
     if not (header := re.search(_HEADER, first)):
         raise ProgramError(f"{par.name}, line 1: this is not the header of an ADMB .par file")
-    objective, gradient = _number(header[1]), abs(_number(header[2]))
+    objective = _number(header[1])
+    gradient = abs(_number(header[2]))
     blocks = re.findall(r"# *(\S+?):([^#]*)", rest)
     parameters = {name: np.array(list(map(_number, text.split()))) for name, text in blocks}
     rows = _rows(std)
-    keys, estimates = _keys([row[0] for row in rows], years or {}), dict[Key, Estimate]()
-    for name in dict.fromkeys(row[0] for row in rows):
-        own = [(key, row[1], row[2]) for key, row in zip(keys, rows, strict=True) if row[0] == name]
+    labels = [label for label, *_ in rows]
+    keys = _keys(labels, years or {})
+    estimates: dict[Key, Estimate] = {}
+    for name in dict.fromkeys(labels):
+        own = [
+            (key, value, se)
+            for key, (label, value, se, *_) in zip(keys, rows, strict=True)
+            if label == name
+        ]
         values = np.array([value for _, value, _ in own])
         # The .std file has only five digits.
         exact = parameters.get(name, values)
@@ -55,17 +72,20 @@ def read_admb(
             values = exact
         estimates |= {k: Estimate(float(x), se) for (k, _, se), x in zip(own, values, strict=True)}
 
-    status, reason = OK, None
-    if not rows or not all(math.isfinite(row[2]) for row in rows):
-        status, reason = HESSIAN_NOT_PD, f"ADMB wrote no standard deviations in {std.name}"
+    status = OK
+    reason = None
+    if not rows or not all(math.isfinite(se) for _, _, se, *_ in rows):
+        status = HESSIAN_NOT_PD
+        reason = f"ADMB wrote no standard deviations in {std.name}"
     elif not (gradient <= max_gradient and math.isfinite(objective)):
-        status, reason = NOT_CONVERGED, f"the largest gradient is over {max_gradient:g}"
+        status = NOT_CONVERGED
+        reason = f"the largest gradient is over {max_gradient:g}"
     correlation = _correlation(_rows(cor), keys)
     return AdmbFit(estimates, status, reason, objective, None, gradient, parameters, correlation)
 
 
 def _rows(file: Path) -> list[tuple]:
-    """Name, value, standard deviation and any correlations."""
+    """Return each row of a .std or .cor file: name, value, SD and any correlations."""
     rows = []
     for number, line in enumerate(file.read_text().splitlines() if file.exists() else [], 1):
         if (words := line.split()) and words[0].isdigit():
@@ -89,7 +109,10 @@ def _keys(names: list[str], years: Mapping[str, Iterable[int]]) -> list[Key]:
 
 
 def _correlation(rows: list[tuple], keys: list[Key]) -> NamedArray | None:
-    """Random effects are in the .std file and not in this one."""
+    """Return the correlation matrix in the rows of a .cor file, or None if they hold none.
+
+    Random effects are in the .std file and not in this one, so `keys` may not match its rows.
+    """
     if not rows or any(len(row) != k + 4 for k, row in enumerate(rows)):
         return None
     matrix = np.zeros((len(rows), len(rows)))
@@ -103,5 +126,5 @@ def _correlation(rows: list[tuple], keys: list[Key]) -> NamedArray | None:
 def _number(text: str) -> float:
     try:
         return float(text)
-    except ValueError:  # as Windows writes them: -1.#IND, 1.#QNAN
+    except ValueError:  # Windows writes NaN as -1.#IND or 1.#QNAN.
         return math.nan

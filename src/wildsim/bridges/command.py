@@ -12,11 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from wildsim.errors import FatalError, SettingsError
-from wildsim.study.bridge import Bridge, Footprint
-from wildsim.study.failures import ProgramError, how_it_ended, refuse_machine_fault
-from wildsim.study.loading import callers_file, find_all_declared, takes_rng
-from wildsim.study.results import OK, Fit
-from wildsim.study.watching import note_file, unwatched
+from wildsim.study import (
+    OK,
+    Bridge,
+    Fit,
+    Footprint,
+    ProgramError,
+    callers_file,
+    find_all_declared,
+    how_it_ended,
+    note_file,
+    refuse_machine_fault,
+    takes_rng,
+    unwatched,
+)
 
 KEEP = "WILDSIM_KEEP"  # If this names a folder, the scratch folders are made in it, and stay.
 OUTPUT = "output.log"
@@ -31,7 +40,9 @@ def command(
     seconds: float | None = None,
     memory_mb: int | None = None,
 ) -> "Command":
-    """An estimator that runs a program in a fresh folder for each fit. See docs/how-to/programs.md.
+    """Return an estimator that runs a program in a fresh folder for each fit.
+
+    See docs/how-to/programs.md.
 
     Args:
         arguments: The program and its arguments; no shell reads them. The program is looked for
@@ -39,13 +50,14 @@ def command(
         write: `write(observed, folder)` writes its input, and gets `rng` if it has that parameter.
         read: `read(folder)` returns what any estimator does, and gets `observed` if it has that
             parameter. What the program printed is in output.log.
-        files: Copied into the folder first, as is any file that an argument names.
+        files: These are copied into the folder first, as is any file that an argument names.
         seconds, memory_mb: As in `Estimator`.
     """
     if isinstance(arguments, str | Path) or not arguments:
         raise TypeError('give the program and its arguments as a list, such as ["jags", "run.cmd"]')
     made = Command(callers_file(), list(map(str, arguments)), write, read, files)
-    made.seconds, made.memory_mb = seconds, memory_mb
+    made.seconds = seconds
+    made.memory_mb = memory_mb
     return made
 
 
@@ -53,7 +65,10 @@ class Command(Bridge):
     def __init__(
         self, caller: Path, arguments: list[str], write: Callable, read: Callable, files: Sequence
     ) -> None:
-        self._home, self._arguments, self._write, self._read = caller.parent, arguments, write, read
+        self._home = caller.parent
+        self._arguments = arguments
+        self._write = write
+        self._read = read
         self._files = find_all_declared(caller, files)
 
     def __call__(self, observed: Any, rng: Any = None) -> object:
@@ -81,8 +96,12 @@ class Command(Bridge):
             raise SettingsError(self._not_found())
 
     def footprint(self, given: Iterable[str] = ()) -> Footprint:
-        """A program beside the study counts once it has run, since setup() may build it."""
-        program, digests = self._program(), {}
+        """Return the digests of the declared files, and of the program if it is from the PATH.
+
+        A program beside the study counts only once it has run, since setup() may build it.
+        """
+        program = self._program()
+        digests = {}
         installed = [Path(program)] if program and not self._is_local() else []
         for path in [*self._files, *installed]:
             with path.open("rb") as file:
@@ -91,7 +110,8 @@ class Command(Bridge):
 
     def _result(self, status: int, folder: Path, observed: Any) -> object:
         wants_data = "observed" in inspect.signature(self._read).parameters
-        result, failure = None, None
+        result = None
+        failure = None
         try:
             if status >= 0:  # ADMB exits with 1 where a Hessian is not positive definite.
                 result = self._read(folder, **{"observed": observed} if wants_data else {})

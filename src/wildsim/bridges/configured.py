@@ -9,13 +9,13 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from wildsim.bridges.r_function import RFunction
-from wildsim.config.layers import typed
-from wildsim.config.settings import Count, File, KeyedError, Settings, unknown
-from wildsim.study.bridge import Bridge
-from wildsim.study.loading import declared_files, load_module
+from wildsim.config import Count, File, KeyedError, Settings, typed, unknown
+from wildsim.study import Bridge, declared_files, load_module
 
 
 class UserFunction(Settings):
+    """A function in a Python or R file of your own, and the options to call it with."""
+
     file: File
     function: str
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
@@ -26,9 +26,11 @@ class UserFunction(Settings):
 
     @cached_property
     def loaded(self) -> Callable[..., Any]:
+        """The Python or R function that this definition names, loaded from its file."""
         if self.is_in_r:
             return self.in_r({})
-        module, name = load_module(self.file), self.function
+        module = load_module(self.file)
+        name = self.function
         functions = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         if not callable(getattr(module, name, None)):
             raise KeyedError(("function",), f"{self.file}: {unknown('function', name, functions)}")
@@ -43,17 +45,26 @@ class UserFunction(Settings):
 
     @property
     def bridges(self) -> list[Bridge]:
-        """A function of the wrong name is refused later, and only if it is to run."""
+        """The function in a list, if R or another program does its work; else an empty list.
+
+        A function of the wrong name is refused later, and only if it is to run.
+        """
         found = self.loaded if self.is_in_r else vars(load_module(self.file)).get(self.function)
         return [found] if isinstance(found, Bridge) else []
 
     @property
     def described(self) -> object:
-        """The file counts by its text and not by its place, so that results can be moved."""
+        """The function's name and options, on which its results depend.
+
+        The path is left out: the file counts by its text and not by its place, so that results can
+        be moved.
+        """
         return self.function, self.options
 
 
 class UserEstimator(UserFunction):
+    """An estimator in a Python or R file of your own, with any time and memory for one fit."""
+
     seconds: Annotated[float, Field(gt=0)] | None = None
     memory_mb: Count | None = None
 

@@ -12,18 +12,30 @@ from pydantic import BaseModel
 from wildsim.bridges import r_format, r_results
 from wildsim.bridges.r_process import CrashError, Reply, RProcess
 from wildsim.bridges.r_script import Address, Script, Signature, load, script_of
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import FatalError, SettingsError, WildsimError
-from wildsim.study.bridge import Bridge, Footprint, texts_in
-from wildsim.study.failures import ProgramError, untimed
-from wildsim.study.loading import callers_file
-from wildsim.study.packed import Packed, named_list, texts
-from wildsim.study.packing import pack
-from wildsim.study.results import DataSet, Fit
-from wildsim.study.watching import note_file, note_packages, unwatched
+from wildsim.study import (
+    NA_DOUBLE,
+    Bridge,
+    DataSet,
+    Fit,
+    Footprint,
+    Packed,
+    ProgramError,
+    callers_file,
+    named_list,
+    note_file,
+    note_packages,
+    pack,
+    texts,
+    texts_in,
+    untimed,
+    unwatched,
+)
 from wildsim.versions import R_PACKAGE
 
-_MERSENNE_TWISTER = [10403, 624]  # R's default generators, and a state that is all unused
+# .Random.seed starts with the code of R's default generators, and the position in their state.
+_MERSENNE_TWISTER = [10403, 624]  # At 624, all of the state is unused.
 _running: dict[Path, tuple[Script, RProcess]] = {}
 
 
@@ -32,16 +44,18 @@ class RWarning(Warning):
 
 
 def r(file: str | Path, function: str, **options: Any) -> "RFunction":
-    """An estimator, or a simulator, that is written in R. See docs/how-to/r-study.md.
+    """Return an estimator, or a simulator, that is written in R. See docs/how-to/r-study.md.
 
     Args:
-        file: Relative to the Python file that calls this.
-        function: Its name there. It gets `observed` or `settings`, and then the `options`.
+        file: The R file, relative to the Python file that calls this.
+        function: The function's name there. It gets `observed` or `settings`, then the `options`.
     """
     return RFunction((callers_file().parent / file).resolve(), (function,), options)
 
 
 class RFunction(Bridge):
+    """A function in an R file, which Python can call as a simulator or an estimator."""
+
     takes_packed = True
 
     def __init__(
@@ -51,8 +65,10 @@ class RFunction(Bridge):
         options: Mapping[str, Any] | None = None,
         given: Mapping[str, Any] | None = None,  # passed by position, after the first argument
     ) -> None:
-        self._file, self._address = file, address
-        self._options, self._given = dict(options or {}), dict(given or {})
+        self._file = file
+        self._address = address
+        self._options = dict(options or {})
+        self._given = dict(given or {})
         self._known: tuple[Script, Footprint, set[Path]] | None = None
 
     def __call__(self, first: Any, rng: Any = None, **options: Any) -> DataSet | Fit:
@@ -66,6 +82,7 @@ class RFunction(Bridge):
     def call(
         self, rng: Any, first: Mapping[str, Any], options: Mapping[str, Any], **more: int
     ) -> Packed:
+        """Call the function in R, with R's generator seeded from `rng`, and return its value."""
         rng = rng or np.random.default_rng(np.random.randint(2**32))
         seed = np.concatenate([_MERSENNE_TWISTER, rng.integers(1 - 2**31, 2**31, 624)])
         arguments = {
@@ -83,7 +100,8 @@ class RFunction(Bridge):
         for text in reply.warnings:
             warnings.warn(text, RWarning, stacklevel=1)
         if reply.error is not None:
-            raise ProgramError(f"R error{' ' if reply.error[:3] == 'in ' else ': '}{reply.error}")
+            separator = " " if reply.error.startswith("in ") else ": "
+            raise ProgramError(f"R error{separator}{reply.error}")
         if reply.ignores_stream:
             raise FatalError(
                 f"{self._file}: {self._address[-1]}() gives every replicate the same data set. "
@@ -92,11 +110,19 @@ class RFunction(Bridge):
         return reply.value
 
     def resampled(self, rows: Any, rng: Any, times: int) -> list[float]:
+        """Return a measure's value for the rows, and then for `times` bootstrap samples of them.
+
+        There are no samples if the first value is not finite.
+        """
         return self.call(rng, {"rows": rows}, {}, resamples=times).values.tolist()
 
     def holds_for(self, settings: BaseModel) -> bool:
-        """As keep(). Planning asks R, and its jobs inherit the answers."""
-        kept, given = self._script().kept, as_doubles(settings)
+        """Call the function as keep(), and return whether it keeps a scenario's `settings`.
+
+        R is asked while the run is planned, and the jobs inherit the answers.
+        """
+        kept = self._script().kept
+        given = as_doubles(settings)
         if (key := r_format.dumps(given)) not in kept:
             answer = self.call(np.random.default_rng(1), {"settings": given}, {})
             if answer.kind != "logical" or answer.values.tolist() not in ([0], [1]):
@@ -118,8 +144,10 @@ class RFunction(Bridge):
         return int(self._cost("memory_mb") or 0) or None
 
     def check(self, has_setup: bool) -> None:
+        """Check that the R function takes its arguments and options, and has its packages."""
         self._known = None
-        signature, name = self._signature(), self._address[-1]
+        signature = self._signature()
+        name = self._address[-1]
         positional = signature.parameters[: 1 + len(self._given)]
         if len(positional) <= len(self._given) and "..." not in positional:
             wanted = ", ".join(["settings" if name == "simulate" else "observed", *self._given])
@@ -128,7 +156,9 @@ class RFunction(Bridge):
         self._script().require_packages(self._address)
 
     def check_options(self, options: Iterable[str]) -> None:
-        parameters, name = self._signature().parameters, self._address[-1]
+        """Raise SettingsError if the R function does not take one of these options."""
+        parameters = self._signature().parameters
+        name = self._address[-1]
         known = parameters[1 + len(self._given) :]
         for option in options:
             if option not in known and "..." not in parameters:
@@ -140,7 +170,8 @@ class RFunction(Bridge):
         return self._script().footprint(self._address, named)._replace(values=self._options)
 
     def _signature(self) -> Signature:
-        functions, name = self._script().functions, self._address[-1]
+        functions = self._script().functions
+        name = self._address[-1]
         if signature := functions.get(self._address):
             return signature
         if len(self._address) > 1:
@@ -186,7 +217,11 @@ class RFunction(Bridge):
         return process
 
     def _note(self, reply: Reply) -> None:
-        """In full each time, since the caller may be a Python function that does not declare it."""
+        """Note the files and packages that the call used.
+
+        They are noted in full each time, since the caller may be a Python function that does not
+        declare them.
+        """
         assert self._known
         _, footprint, files = self._known
         for path in [*files, *reply.files]:
@@ -207,13 +242,19 @@ class _Setup:
 
 
 def as_doubles(settings: Any) -> Packed:
-    """As if they were typed in R, where 50000 * 50000 must not overflow."""
+    """Return the settings packed for R, with whole numbers as doubles and NaN as NA.
+
+    They then behave as if they were typed in R, where 50000 * 50000 must not overflow.
+    """
 
     def convert(packed: Packed) -> Packed:
         if packed.kind == "list" and "class" not in packed.attributes:
             return Packed("list", list(map(convert, packed.values)), packed.attributes)
         if packed.kind == "integer" and packed.dtype == "int64":
             return Packed("double", packed.values.astype(float), packed.attributes)
+        if packed.kind == "double" and packed.dtype:  # Python's NaN is a missing value.
+            values = np.where(np.isnan(packed.values), NA_DOUBLE, packed.values)
+            return Packed("double", values, packed.attributes)
         return packed
 
     return convert(pack(settings, "settings"))

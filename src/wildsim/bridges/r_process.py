@@ -12,9 +12,7 @@ from typing import IO, Any, NamedTuple
 
 from wildsim.bridges import r_format
 from wildsim.errors import FatalError
-from wildsim.study.failures import ProgramError, how_it_ended
-from wildsim.study.packed import Packed, named_list, texts
-from wildsim.study.packing import pack
+from wildsim.study import Packed, ProgramError, how_it_ended, named_list, pack, texts
 
 SERVER = Path(__file__).with_name("serve.R")
 _LOCALE = {"LC_ALL": "en_US.UTF-8" if sys.platform == "darwin" else "C.UTF-8", "LANGUAGE": "en"}
@@ -29,17 +27,21 @@ class Reply(NamedTuple):
     error: str | None
     ignores_stream: bool
     warnings: list[str]
-    files: list[str]  # that it read, and
-    packages: list[str]  # that it loaded, since the last reply
+    files: list[str]  # those that R read since the last reply
+    packages: list[str]  # those that R loaded since the last reply
 
 
 class RProcess:
-    """Requests go through pipes of their own, so R may print whatever it likes."""
+    """A running R process that answers requests.
+
+    Requests and replies go through pipes of their own, so R may print whatever it likes.
+    """
 
     def __init__(self, folder: Path, output: IO | None = None) -> None:
         if not (program := shutil.which("Rscript")):
             raise FatalError("R is needed, but Rscript is not on the PATH; install R 4.0 or later")
-        (theirs_in, requests), (answers, theirs_out) = os.pipe(), os.pipe()
+        theirs_in, requests = os.pipe()
+        answers, theirs_out = os.pipe()
         pipes = [f"/dev/fd/{theirs_in}", f"/dev/fd/{theirs_out}"]
         self._process = subprocess.Popen(
             [program, SERVER, *pipes, SERVER.with_name("outline.R")],
@@ -52,7 +54,9 @@ class RProcess:
         )
         os.close(theirs_in)
         os.close(theirs_out)
-        self._requests, self._answers, self._lock = requests, answers, threading.Lock()
+        self._requests = requests
+        self._answers = answers
+        self._lock = threading.Lock()
         self.close = weakref.finalize(self, _end, self._process, requests, answers)
 
     @property
@@ -60,6 +64,7 @@ class RProcess:
         return self.close.alive
 
     def ask(self, what: str, **arguments: Any) -> Reply:
+        """Send the request of serve.R that `what` names, and return R's reply."""
         given = named_list({name: pack(value, name) for name, value in arguments.items()})
         request = r_format.dumps(named_list({"what": texts([what]), "with": given}))
         request = bytes([r_format.SERIALIZED.encode() in request]) + request

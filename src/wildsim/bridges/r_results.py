@@ -3,16 +3,14 @@
 import math
 from typing import Any
 
-from wildsim.config.settings import unknown
-from wildsim.study.failures import ProgramError
-from wildsim.study.packed import NA, Packed
-from wildsim.study.packing import unpack
-from wildsim.study.results import OK, PER_FIT, DataSet, Estimate, Fit, Key
+from wildsim.config import unknown
+from wildsim.study import NA, OK, PER_FIT, DataSet, Estimate, Fit, Key, Packed, ProgramError, unpack
 
 _ESTIMATE = ("estimate", "se", "lower", "upper", "p_value")
 
 
 def data_set(result: Packed) -> DataSet:
+    """Return the result of an R simulator as a `DataSet`."""
     fields = result.items() if result.kind == "list" else {}
     if "truth" not in fields or fields.keys() - {"observed", "truth"}:
         raise ProgramError("simulate must return list(observed = ..., truth = ...)")
@@ -21,6 +19,7 @@ def data_set(result: Packed) -> DataSet:
 
 
 def fit(result: Packed) -> Fit:
+    """Return the result of an R estimator as a `Fit`."""
     fields = result.items() if result.kind == "list" and not result.get("class") else {}
     has_status = "status" in fields and fields["status"].kind == "text"
     more: dict[str, Any] = {}
@@ -38,7 +37,7 @@ def fit(result: Packed) -> Fit:
 
 
 def _rows(result: Packed, columns: tuple[str, ...], what: str) -> dict[Key, dict[str, Any]]:
-    """Each estimand's numbers. The first of the columns is required."""
+    """Return each estimand's numbers, by column. The first of the `columns` is required."""
     tables: list[tuple[Any, dict[str, Packed]]] = []
     if "data.frame" in result.get("class") and "estimand" in (fields := result.items()):
         names = fields.pop("estimand")
@@ -60,9 +59,8 @@ def _rows(result: Packed, columns: tuple[str, ...], what: str) -> dict[Key, dict
         if not size or any(len(one) != size for one in numbers.values()):
             raise ProgramError(f"{label}: {', '.join(numbers)} must have one length, and not 0")
         years = numbers.pop("year", [math.nan] * size)
-        for k, (name, year) in enumerate(
-            zip([names] * size if label is names else names, years, strict=True)
-        ):
+        estimands = [names] * size if isinstance(names, str) else names
+        for k, (name, year) in enumerate(zip(estimands, years, strict=True)):
             key: Any = name if math.isnan(year) else (name, int(year) if year % 1 == 0 else year)
             if key in found:
                 form = f"list(year = ..., {columns[0]} = ...)"
@@ -76,11 +74,12 @@ def _is_named(packed: Packed) -> bool:
 
 
 def _entries(packed: Packed) -> dict[str, Packed]:
-    """Of a list, or of a named vector."""
+    """Return the entries of a list, or of a named vector, by name."""
     if packed.kind == "list":
         return packed.items()
     return {
-        k: Packed(packed.kind, packed.values[i : i + 1]) for i, k in enumerate(packed.get("names"))
+        name: Packed(packed.kind, packed.values[i : i + 1])
+        for i, name in enumerate(packed.get("names"))
     }
 
 

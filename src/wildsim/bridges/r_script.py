@@ -11,21 +11,29 @@ from typing import Any, NamedTuple
 
 from wildsim.bridges.r_process import SERVER, Reply, RProcess
 from wildsim.errors import FatalError, SettingsError
-from wildsim.study.bridge import Footprint
-from wildsim.study.failures import ProgramError, refuse_machine_fault
-from wildsim.study.loading import find_all_declared, inspected
-from wildsim.study.packed import Packed, texts
-from wildsim.study.packing import unpack
-from wildsim.study.watching import unwatched
+from wildsim.study import (
+    Footprint,
+    Packed,
+    ProgramError,
+    find_all_declared,
+    inspected,
+    refuse_machine_fault,
+    texts,
+    unpack,
+    unwatched,
+)
 from wildsim.versions import R_PACKAGE
 
-Address = tuple[str, ...]  # of a function: its name; or ESTIMATORS or MEASURES, and its key there
+# A function's address is its name alone, or else ESTIMATORS or MEASURES and its key in that list.
+Address = tuple[str, ...]
 
-# Where the arguments of each kind of function come from.
+# The arguments of each kind of function come from these declarations.
 _DESIGN = {"simulate": ("SETTINGS", "SCENARIOS", "FACTORS"), "ESTIMATORS": ("ESTIMATOR_FACTORS",)}
+# Code that uses one of these names may reach anything in the file.
 _SEES_EVERYTHING = {"get", "get0", "mget", "eval", "parse", "str2lang", "globalenv", ".GlobalEnv"}
-_MAKES_NAMES = {"do.call", "match.fun"}, {"paste", "paste0", "sprintf"}  # one of each
-# Packages and compilers read these unseen, so naming one counts as reading it.
+# So may code that uses one name from each of these sets, since it can build a function's name.
+_MAKES_NAMES = {"do.call", "match.fun"}, {"paste", "paste0", "sprintf"}
+# Packages and compilers read such files unseen, so naming one counts as reading it.
 _INPUTS = re.compile(r".*\.(cpp|c|h|hpp|f|f90|stan|jags|bug|tpl|csv|xlsx?|parquet|shp|gpkg|tif)")
 
 
@@ -49,6 +57,8 @@ class Signature(NamedTuple):
 
 @dataclass(frozen=True)
 class Script:
+    """What one R file defines, and the files and packages that it needs."""
+
     file: Path
     r_version: str
     units: list[Unit]
@@ -56,8 +66,8 @@ class Script:
     declared: dict[str, Packed]  # SETTINGS and the like
     globals: list[str]
     packages: dict[str, dict[str, Any]]  # empty for one that is not installed
-    loaded: list[str]  # by its top level
-    inputs: list[Path]  # that its top level reads, or that FILES lists
+    loaded: list[str]  # the packages that its top level loads
+    inputs: list[Path]  # the files that its top level reads, or that FILES lists
     digests: dict[Path, str]  # of all files, and of the packages' descriptions
     kept: dict[bytes, bool] = field(default_factory=dict)  # what keep() said, by its settings
 
@@ -72,17 +82,22 @@ class Script:
         return {self.file.parent / name for name in names if len(name) < 250}
 
     def is_used(self, name: str) -> bool:
-        """By any statement but the first that names it, which defines it."""
+        """Return whether any statement names `name`, besides the first, which defines it."""
         uses = [unit for unit in self.units if name in unit.names]
         return len(uses) > 1
 
     def footprint(self, address: Address, given: Iterable[str] = ()) -> Footprint:
-        units, code = self._reach(address, wide=True, named=given), dict[Path, str]()
+        """Return the digests and versions of what the function at `address` depends on."""
+        units = self._reach(address, wide=True, named=given)
+        code: dict[Path, str] = {}
         for unit in units:
             code[unit.file] = code.get(unit.file, "") + unit.text + "\n"
         files = {path: self.digests[path] for path in self.inputs}
         files |= {path: hashlib.sha256(text.encode()).hexdigest() for path, text in code.items()}
-        names = [*self.loaded, *(name for u in units for name in sorted(u.needed | u.optional))]
+        names = [
+            *self.loaded,
+            *(name for unit in units for name in sorted(unit.needed | unit.optional)),
+        ]
         versions = {"R": self.r_version}
         for name in names:
             facts = self.packages.get(name)
@@ -99,19 +114,17 @@ class Script:
             raise SettingsError(_missing(self.file, missing))
 
     def _reach(self, address: Address, wide: bool, named: Iterable[str] = ()) -> list[Unit]:
-        """With `wide`, also what may be called in ways that the text does not show."""
+        """Return the units that the function at `address`, and setup(), depend on.
+
+        With `wide`, also return those that may be called in ways that the text does not show.
+        """
         found = self._closure([address, ("setup",)])
         if wide:
             sources = set(_DESIGN.get(address[0], ()))
             design = [unit for unit in self.units if set(unit.binds[:1]) & sources]
             given = [(name,) for unit in design for name in unit.names - sources]
-            roots = [
-                ("simulate",),
-                ("setup",),
-                ("keep",),
-                *zip(("ESTIMATORS", "MEASURES", *self.declared)),
-            ]
-            used = self._closure(roots)
+            roots = ["simulate", "setup", "keep", "ESTIMATORS", "MEASURES", *self.declared]
+            used = self._closure((name,) for name in roots)
             strays = [unit.binds for k, unit in enumerate(self.units) if k not in used]
             found = self._closure([address, ("setup",), *strays, *given, *zip(named)])
             names = {name for k in found for name in self.units[k].names}
@@ -120,7 +133,8 @@ class Script:
         return [self.units[k] for k in sorted(found)]
 
     def _closure(self, roots: Iterable[Address]) -> set[int]:
-        wanted, kept = set(roots), set[int]()
+        wanted = set(roots)
+        kept: set[int] = set()
         while more := {
             k
             for k, unit in enumerate(self.units)
@@ -132,7 +146,10 @@ class Script:
 
 
 def script_of(file: Path) -> Script:
-    """Run the file in an R of its own, unless nothing that it used has changed since."""
+    """Return what an R file defines, which is found by running it in an R process of its own.
+
+    The file is not run again if nothing that it used has changed since.
+    """
     if file not in inspected or not inspected[file].is_current:
         with unwatched(), tempfile.TemporaryFile() as output:
             process = None
@@ -156,10 +173,11 @@ def load(process: RProcess, file: Path) -> Reply:
 
 
 def read_text(file: Path) -> str:
+    """Return the text of an R file, read as UTF-8 or else as Windows-1252."""
     raw = file.read_bytes()
     try:
         return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:  # as R on Windows saved it, before version 4.2
+    except UnicodeDecodeError:  # R on Windows saved files in this encoding before version 4.2.
         return raw.decode("cp1252", errors="replace")
 
 
@@ -172,6 +190,7 @@ def _answered(reply: Reply) -> Reply:
 
 
 def _inspect(file: Path, process: RProcess) -> Script:
+    """Load the file in R, and return its functions, its code and what it depends on."""
     digests = {file: _file_digest(file)}
     loading = load(process, file)
     read = [path.resolve() for path in [*map(Path, loading.files), file.with_name(".Rprofile")]]
@@ -188,7 +207,7 @@ def _inspect(file: Path, process: RProcess) -> Script:
             raise ProgramError(f"{kind} must be a list of functions, as in list(name = f)")
         if len(set(some.get("names")) - {""}) != len(some.values):
             raise ProgramError(f"each of the {kind} needs a name of its own")
-        functions |= {(kind, k): _signature(one) for k, one in some.items().items()}
+        functions |= {(kind, name): _signature(one) for name, one in some.items().items()}
     packages = {name: _facts(one) for name, one in found["packages"].items().items()}
     declared = found["declared"].items()
     listed = declared["FILES"].values if "FILES" in declared else []
@@ -201,7 +220,8 @@ def _inspect(file: Path, process: RProcess) -> Script:
         for path, some in zip(code, found["units"].values, strict=True)
         for one in some.values
     ]
-    version, names = loading.value.values[0], found["globals"].values
+    version = loading.value.values[0]
+    names = found["globals"].values
     return Script(
         file,
         version,

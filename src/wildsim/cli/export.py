@@ -1,4 +1,4 @@
-"""`wildsim export`."""
+"""The `wildsim export` command."""
 
 from pathlib import Path
 from typing import Annotated

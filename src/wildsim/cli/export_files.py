@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildsim.bridges import r_format
-from wildsim.bridges.r_process import RProcess
+from wildsim.bridges import RProcess, r_format
 from wildsim.files import atomically, slug, write_csv
-from wildsim.study.batches import DataSetBatch, one_data_set
-from wildsim.study.contract import Study, load
-from wildsim.study.frames import truth_frame
-from wildsim.study.packing import pack
+from wildsim.study import DataSetBatch, Study, load, one_data_set, pack, truth_frame
 
 
 def write_data_set(study: Study, data: DataSetBatch, folder: Path) -> None:
+    """Write the truth as CSV, and the observations as RDS and as the study's export or CSVs."""
     write_csv(folder / "truth.csv", truth_frame(data))
     write_rds(folder / "observed.rds", one_data_set(data.observed, 0, keep_packed=True))
     if study.export:
@@ -25,6 +22,7 @@ def write_data_set(study: Study, data: DataSetBatch, folder: Path) -> None:
 
 
 def write_rds(path: Path, value: Any) -> None:
+    """Write `value` to a file that R's readRDS() can read."""
     packed = pack(value)
     content = r_format.dumps(packed)
     with atomically(path) as draft:

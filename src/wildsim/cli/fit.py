@@ -20,11 +20,15 @@ HELP = {
 
 
 class Blanks(StrEnum):
+    """The choices of --blanks, which says what a blank or absent count is."""
+
     zero = "zero"
     missing = "missing"
 
 
 class TableTotals(StrEnum):
+    """The choices of --table-totals, which says what to do with a harvest table's own totals."""
+
     check = "check"
     reported = "reported"
     ignore = "ignore"
@@ -72,7 +76,7 @@ def fit(
     estimator: Annotated[list[str] | None, _many("NAME", "Any of the bear study's.")] = None,
     quota: Annotated[list[int] | None, _many("N", "Forecast with this many killed a year.")] = None,
     horizon: Annotated[
-        int | None, Option(metavar="YEARS", help="Of the forecast. Default: 5.")
+        int | None, Option(metavar="YEARS", help="In which the quota is taken. Default: 5.")
     ] = None,
     limit: Annotated[
         float | None, Option(metavar="N", help="Animals aged 1+ not to fall below.")
@@ -146,12 +150,11 @@ def fit(
     encoding: Encoding = None,
     decimal: Decimal = None,
 ) -> None:
-    from wildsim.assessing import default_preset
-    from wildsim.config.layers import Layer, read_layer
-    from wildsim.harvest.assessment.options import Invocation
-    from wildsim.harvest.assessment.run import run_command
+    """Run `wildsim fit` or `wildsim assess`, whichever was typed. `HELP` has their help texts."""
+    from wildsim.assessment import Invocation, run_command
+    from wildsim.config import Layer, read_layer
 
     given = {name: value for name, value in context.params.items() if name != "config"}
     layer = read_layer(config) if config else Layer("the data", {})
     call = Invocation.of(context.info_name, given, layer, config.parent if config else Path())
-    run_command(call, default_preset())
+    run_command(call)

@@ -1,4 +1,4 @@
-"""`wildsim init`."""
+"""The `wildsim init` command."""
 
 import shlex
 import shutil

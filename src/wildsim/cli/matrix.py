@@ -12,6 +12,8 @@ from wildsim.errors import DataError, SettingsError
 
 
 class ThisYear(StrEnum):
+    """The choices of --this-year, which says where a matrix has this year's stages."""
+
     columns = "columns"
     rows = "rows"
 
@@ -40,15 +42,12 @@ def matrix(
     decimal: Decimal = None,
 ) -> None:
     """Analyse a projection matrix: growth, transients, and what would hold it steady."""
-    from wildsim.matrix.reading import read_matrix
-    from wildsim.matrix.report import TABLES, write_results
-    from wildsim.tables.options import Notes, ReadOptions
+    from wildsim.matrix import TABLES, read_matrix, write_results
+    from wildsim.tables import Notes, ReadOptions
 
     refuse_overwriting(out, TABLES, [file, fecundity, clonal])
-    options, notes = (
-        ReadOptions(sheet, encoding=encoding, decimal=decimal, max_cells=10**6),
-        Notes(),
-    )
+    options = ReadOptions(sheet, encoding=encoding, decimal=decimal, max_cells=10**6)
+    notes = Notes()
     model = read_matrix(
         file, options, notes, fecundity=fecundity, clonal=clonal, this_year=this_year
     )

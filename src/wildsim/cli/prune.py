@@ -1,4 +1,4 @@
-"""`wildsim prune`."""
+"""The `wildsim prune` command."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,13 +17,13 @@ def prune(
     from wildsim.catalog import load_config
     from wildsim.errors import StoreError
     from wildsim.files import remove
-    from wildsim.runner.plans import stores_in
-    from wildsim.store.layout import Store
-    from wildsim.store.progress import earlier_releases, superseded
+    from wildsim.runner import stores_in
+    from wildsim.store import Store, earlier_releases, superseded
 
     if delete and any((directory / ".snakemake" / "locks").glob("*.lock")):
         raise StoreError(f"{directory}: a run is using this folder; if none is, run --unlock first")
-    config, paths = load_config(directory), []
+    config = load_config(directory)
+    paths = []
     for store in stores_in(directory, studies or []):
         name = store.study.name
         as_in_files = [config.define(name)] if name in config.all_studies else []

@@ -46,16 +46,16 @@ def quota(
     decimal: Decimal = None,
 ) -> None:
     """Set this year's quota from a series of counts, by adaptive harvest management."""
-    from wildsim.config.layers import Layer, read_layer
-    from wildsim.studies.crane_management.quota.advice import advise
-    from wildsim.studies.crane_management.quota.assumptions import assume
-    from wildsim.studies.crane_management.quota.report import TABLES, write_advice
-    from wildsim.studies.crane_management.quota.series import read_series
-    from wildsim.tables.options import Notes, ReadOptions, pairs
+    from wildsim.assessment import TABLES, assume, read_series, write_advice
+    from wildsim.config import Layer, read_layer
+    from wildsim.management.adaptive import advise
+    from wildsim.tables import Notes, ReadOptions, pairs
 
     refuse_overwriting(out, TABLES, [counts])
-    options, notes = ReadOptions(sheet, encoding=encoding, decimal=decimal), Notes()
-    columns, rows = dict(pairs("--column", column)), pairs("--where", where)
+    options = ReadOptions(sheet, encoding=encoding, decimal=decimal)
+    notes = Notes()
+    columns = dict(pairs("--column", column))
+    rows = pairs("--where", where)
     series = read_series(counts, columns, rows, harvest, options, notes)
     layer = read_layer(config) if config else Layer("the options", {})
     assumed = assume(series, layer, objective, species, model or [], notes)

@@ -1,4 +1,4 @@
-"""`wildsim replay`."""
+"""The `wildsim replay` command."""
 
 import os
 from functools import partial
@@ -12,7 +12,7 @@ from wildsim.cli.options import Directory, Overrides
 if TYPE_CHECKING:
     import pandas as pd
 
-    from wildsim.study.batches import DataSetBatch
+    from wildsim.study import DataSetBatch
 
 
 def replay(
@@ -34,17 +34,12 @@ def replay(
     config: Overrides = None,
 ) -> None:
     """Rebuild one data set and refit it verbosely, with the traceback of any exception."""
-    from wildsim.bridges.command import KEEP
+    from wildsim.bridges import KEEP
     from wildsim.catalog import define
     from wildsim.cli.export_files import write_data_set
-    from wildsim.config.settings import require_known
-    from wildsim.runner.lanes import Lane
-    from wildsim.runner.plans import stores_in
-    from wildsim.runner.workers import ProcessWorker
-    from wildsim.study.batches import one_data_set
-    from wildsim.study.failures import VERBOSE
-    from wildsim.study.frames import fit_frame, truth_frame
-    from wildsim.study.replicates import Task, join
+    from wildsim.config import require_known
+    from wildsim.runner import Feeder, ProcessWorker, stores_in
+    from wildsim.study import VERBOSE, Task, fit_frame, join, one_data_set, truth_frame
 
     os.environ[VERBOSE] = "1"
     if keep:
@@ -54,14 +49,16 @@ def replay(
     require_known("estimator", estimator or [], definition.estimators)
     definition.scenarios[scenario].check()
     export = export and export.absolute()
-    os.chdir(directory)  # where the run's workers were
+    os.chdir(directory)  # The run's workers ran in this folder.
     definition.set_up()
     worker = ProcessWorker(partial(define, definition.recipe), definition.settings.fit_timeout)
     context.call_on_close(worker.close)
 
     def attempt(name: str | None, data: "DataSetBatch | None") -> Any:
-        lane = Lane(definition, worker, lambda text, is_news=False: None, confirms_crashes=False)
-        found = [piece for piece, _ in lane.answers(Task(scenario, name, [replicate]), data)]
+        feeder = Feeder(
+            definition, worker, lambda text, is_news=False: None, confirms_crashes=False
+        )
+        found = [piece for piece, _ in feeder.answers(Task(scenario, name, [replicate]), data)]
         for line in (found[0].warnings or "").splitlines():
             print(f"{name or 'The simulation'} warned: {line}")
         return join(found, is_fit=bool(name))
@@ -86,9 +83,8 @@ def replay(
     for name in estimator or definition.chosen_estimators:
         definition.estimators[name].check()
         fits = attempt(name, data)
-        print(
-            f"\n{name}: {fits.status[0]}{f', because {fits.reason[0]}' if fits.reason[0] else ''}"
-        )
+        because = f", because {fits.reason[0]}" if fits.reason[0] else ""
+        print(f"\n{name}: {fits.status[0]}{because}")
         numbers = fits.objective[0], fits.iterations[0], fits.max_gradient[0]
         print("objective {:.10g}, iterations {:g}, largest gradient {:.2g}".format(*numbers))
         if fits.ok[0]:

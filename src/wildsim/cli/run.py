@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wildsim.paths import snakefile
-from wildsim.runner.progress_bar import suits_terminal
+from wildsim.runner import suits_terminal
 
 _PLAIN_OPTIONS = {"--config", "--configfile", "--cores", "--directory", "-c", "-d"}
 

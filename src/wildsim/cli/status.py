@@ -1,4 +1,4 @@
-"""`wildsim status`."""
+"""The `wildsim status` command."""
 
 import shlex
 from pathlib import Path
@@ -9,7 +9,7 @@ import typer
 from wildsim.cli.options import Directory, Overrides, Studies
 
 if TYPE_CHECKING:
-    from wildsim.store.layout import Store
+    from wildsim.store import Store
 
 _MOST_REASONS = 3  # for each group
 
@@ -23,7 +23,7 @@ def status(
     config: Overrides = None,
 ) -> None:
     """Show done, missing and failed work, by scenario and estimator."""
-    from wildsim.runner.plans import stores_in
+    from wildsim.runner import stores_in
 
     for store in stores_in(directory, studies or [], config or []):
         _print_progress(store)
@@ -32,15 +32,16 @@ def status(
 
 
 def _print_progress(store: "Store") -> None:
-    from wildsim.store.overview import tabulate
-    from wildsim.store.progress import earlier_releases, progress, superseded
+    """Print what is done, missing and failed, with commands that replay the commonest failures."""
+    from wildsim.store import earlier_releases, progress_of, superseded, tabulate
 
-    study, groups = store.study, progress(store)
+    study = store.study
+    groups = progress_of(store)
     rows = [["scenario", "estimator", "done", "missing", "failed"]]
     for group in groups:
         counts = group.done, group.missing, group.failures.total()
         rows.append([group.scenario, group.estimator or "(simulation)", *map(str, counts)])
-    most = "up to " * bool(study.settings.precision)
+    most = "up to " if study.settings.precision else ""
     print(
         f"{study.name}: {most}{study.settings.replicates} replicates, seed {study.settings.seed}\n"
     )
@@ -59,7 +60,8 @@ def _print_progress(store: "Store") -> None:
         for text, count in group.warnings.most_common(_MOST_REASONS):
             print(f"{count} warned, {group.estimator or 'simulating'} in {group.scenario}: {text}")
     counted = [group for group in groups if group.estimator or not study.estimators]
-    done, missing = sum(group.done for group in counted), sum(group.missing for group in counted)
+    done = sum(group.done for group in counted)
+    missing = sum(group.missing for group in counted)
     what = "fits" if study.estimators else "replicates"
     print(f"{done:,} {what} done, {missing:,} missing.\n")
     if missing and (releases := earlier_releases(superseded([store]))):
@@ -73,15 +75,15 @@ def _summarise_so_far(store: "Store") -> None:
     import numpy as np
     import pyarrow as pa
 
-    from wildsim.store.collect import write_summary_csv
-    from wildsim.store.gathering import Gathering
+    from wildsim.store import Gathering, write_summary_csv
 
     gathering = Gathering(store)
     summaries = [tables["summary"] for tables in gathering.groups(partial=True)]
     if not summaries:
         print("Nothing has finished yet.")
         return
-    summary, path = gathering.with_factors(summaries), store.results / "partial_summary.csv"
+    summary = gathering.with_factors(summaries)
+    path = store.results / "partial_summary.csv"
     write_summary_csv(
         path, summary.append_column("partial", pa.array(np.ones(len(summary), dtype=bool)))
     )

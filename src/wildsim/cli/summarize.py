@@ -55,7 +55,7 @@ def summarize(
     """Measure bias, coverage and more in a table of simulation results."""
     from wildsim.cli import summary_files
     from wildsim.cli.truth_rows import TruthRows
-    from wildsim.tables.options import ReadOptions, pairs
+    from wildsim.tables import ReadOptions, pairs
 
     if more_groups and not by:
         raise SettingsError(f"unexpected argument {more_groups[0]!r}; group columns follow --by")

@@ -1,7 +1,11 @@
-"""Read, summarize and write for `wildsim summarize`, apart so that `--help` loads none of it."""
+"""The reading, summarising and writing that `wildsim summarize` does.
+
+It is kept apart from the command, so that `--help` loads none of it.
+"""
 
 import math
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,17 +15,14 @@ import pyarrow as pa
 
 from wildsim import __version__
 from wildsim.cli.truth_rows import TruthRows
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError, SettingsError
 from wildsim.files import write_csv
 from wildsim.forms import names, r_file
-from wildsim.measures import frames
+from wildsim.measures import AlikeLabels, frames
 from wildsim.store import parquet
-from wildsim.study.loading import load_module
-from wildsim.tables import numbers
-from wildsim.tables.cells import words
-from wildsim.tables.options import Notes, ReadOptions
-from wildsim.tables.read import read_table, without_margins
+from wildsim.study import load_module
+from wildsim.tables import Notes, ReadOptions, numbers, read_table, without_margins, words
 from wildsim.versions import FORMAT_VERSION
 
 _DEFAULT_TARGETS = {"coverage": 0.01, "relative_bias": 0.01}
@@ -37,7 +38,10 @@ def summarize_file(
     options: ReadOptions,
     **scoring: Any,
 ) -> pd.DataFrame:
-    """`columns` holds the user's names for estimate, se, lower, upper and p_value."""
+    """Read a table of estimates, print the notes on it, and return its performance measures.
+
+    `columns` holds the user's names for estimate, se, lower, upper and p_value.
+    """
     named = {role: name for role, name in columns.items() if name is not None}
 
     def is_header(row: Sequence[str]) -> bool:
@@ -46,13 +50,17 @@ def summarize_file(
 
     notes = Notes()
     table = read_table(path, is_header, f"a column {named['estimate']!r}", options, notes)
-    table, constant, paired = without_margins(table), None, None
+    table = without_margins(table)
+    constant = None
+    paired = None
     if isinstance(truth, TruthRows):
         table, paired = truth.split(table, where, table.require(named["estimate"]))
     else:
         table = table.where(where)
     if isinstance(truth, str):
-        constant = next((x for mark in ".," if (x := numbers.parse(truth, mark)) is not None), None)
+        constant = numbers.parse(truth, ".")
+        if constant is None:
+            constant = numbers.parse(truth, ",")
         if constant is None or truth in table.header:
             named["truth"] = truth
     by = [part for name in by for part in ([name] if name in table.header else name.split(","))]
@@ -73,9 +81,10 @@ def summarize_file(
         arguments["truth"] = "the truths' rows"
         frame[arguments["truth"]] = paired
     try:
-        summary = frames.summarize(
-            frame, by=[table.header[k] for k in groups], **arguments, **scoring
-        )
+        with warnings.catch_warnings(record=True, action="always", category=AlikeLabels) as alike:
+            summary = frames.summarize(
+                frame, by=[table.header[k] for k in groups], **arguments, **scoring
+            )
     except DataError as error:
         raise table.error(str(error)) from None
 
@@ -89,10 +98,13 @@ def summarize_file(
         notes.facts.append(f"The group column {name} is named by_{name} in the result.")
     for note in notes.facts:
         print(note, file=sys.stderr)
+    for warning in [*notes.warnings, *(one.message for one in alike)]:
+        print(f"WARNING: {warning}", file=sys.stderr)
     return summary
 
 
 def read_measures(path: Path) -> dict[str, Any]:
+    """Return the functions, by name, of MEASURES in a Python or R file."""
     if not path.is_file() or path.suffix.lower() not in (".py", ".r"):
         raise SettingsError(f"--measures {path}: no such .py or .R file")
     path = path.resolve()
@@ -107,7 +119,10 @@ def read_measures(path: Path) -> dict[str, Any]:
 
 
 def read_targets(entries: Sequence[str] | None) -> dict[str, float]:
-    """A number alone is a target for the bias."""
+    """Return the Monte Carlo errors that --target-mcse asks for, by measure.
+
+    A number alone is a target for the bias.
+    """
     targets = {}
     for entry in entries or ():
         measure, _, value = entry.rpartition("=")
@@ -119,7 +134,10 @@ def read_targets(entries: Sequence[str] | None) -> dict[str, float]:
 
 
 def advice(summary: pd.DataFrame, targets: Mapping[str, float]) -> str:
-    """How many replicates each group needs, or the neediest groups if there are many."""
+    """Return a table, as text, of how many replicates each group needs to meet the targets.
+
+    If there are many groups, only those that need most are listed.
+    """
     measures = summary["measure"].unique()
     for measure in targets:
         if measure not in measures:
@@ -144,6 +162,10 @@ def advice(summary: pd.DataFrame, targets: Mapping[str, float]) -> str:
 
 
 def write(path: Path, summary: pd.DataFrame) -> None:
+    """Write the summary as Parquet if `path` ends in .parquet, and otherwise as CSV.
+
+    The endings .xlsx, .xls and .tsv are refused.
+    """
     if path.suffix.lower() == ".parquet":
         metadata = {"format_version": FORMAT_VERSION, "versions": {"wildsim": __version__}}
         parquet.write(path, pa.Table.from_pandas(summary, preserve_index=False), metadata)

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from wildsim.tables.cells import folded
-from wildsim.tables.options import Notes, listing
-from wildsim.tables.table import Table
+from wildsim.tables import Notes, Table, folded, listing
 
 
 class TruthRows(NamedTuple):
+    """The rows that hold truths, which are those with `label` in `column`.
+
+    An estimate shares the columns in `paired_by` with its truth.
+    """
+
     column: str
     label: str
     paired_by: Sequence[str]
@@ -19,8 +22,12 @@ class TruthRows(NamedTuple):
     def split(
         self, table: Table, where: Sequence[tuple[str, str]], values: int
     ) -> tuple[Table, Any]:
-        """The rows of estimates that `where` keeps, and the truth of each."""
-        column, keys = table.require(self.column), list(map(table.require, self.paired_by))
+        """Return the rows of estimates that `where` keeps, and the truth of each.
+
+        `values` is the position of the column that holds both the estimates and the truths.
+        """
+        column = table.require(self.column)
+        keys = list(map(table.require, self.paired_by))
         labels = table.labels(column)
         is_truth = labels.map({k: folded(k) == folded(self.label) for k in labels.unique()})
         if is_truth.all() or not is_truth.any():

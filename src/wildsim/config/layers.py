@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import yaml
 
 from wildsim.config.settings import Key, KeyedError, dotted
 from wildsim.errors import SettingsError
+from wildsim.paths import WORKFLOW_ROOT
 
 
 class Unquoted(str):
@@ -30,12 +32,15 @@ yaml.SafeDumper.add_representer(Unquoted, lambda dumper, text: dumper.represent_
 
 @dataclass(frozen=True)
 class Layer:
+    """The settings from one source, such as a file or the command line."""
+
     source: str
     values: dict[str, Any]
     node: yaml.Node | None = None
     parent: Key = ()  # where in the source the values stand
 
     def section(self, key: str) -> "Layer":
+        """Return the settings under `key`, as a layer of their own."""
         if not isinstance(values := self.values.get(key) or {}, Mapping):
             raise KeyedError((key,), "must hold `key: value` settings")
         return Layer(self.source, dict(values), _child(self.node, key)[1], (*self.parent, key))
@@ -66,7 +71,11 @@ def read_layer(path: Path) -> Layer:
 
 
 def merge(mappings: Iterable[Mapping[str, Any]], keep_nulls: bool = False) -> dict[str, Any]:
-    """Later mappings merge into earlier ones; lists and values replace; null removes a key."""
+    """Return the mappings merged in order.
+
+    A later mapping merges into an earlier one, while a list or a single value replaces it. A null
+    removes its key, unless `keep_nulls`.
+    """
     merged: dict[str, Any] = {}
     for mapping in mappings:
         for key, value in mapping.items():
@@ -93,9 +102,13 @@ def naming_sources(layers: list[Layer]) -> Iterator[None]:
 
 
 def _locate(layers: list[Layer], key: Key) -> str:
-    """The last layer among those that hold most of the key."""
+    """Return the key's source, line and dotted name, for a message.
+
+    The source is the last layer among those that hold most of the key.
+    """
     layer = max(reversed(layers), key=lambda layer: _depth(layer.values, key))
-    node, line = layer.node, None
+    node = layer.node
+    line = None
     for part in key:
         name, node = _child(node, part)
         line = name.start_mark.line + 1 if name else line
@@ -127,7 +140,10 @@ def _refuse_repeated_keys(path: Path, node: yaml.Node | None, depth: int = 0) ->
 
 
 def typed(value: Any) -> Any:
-    """For values that no model checks: unquoted numbers and flags, as such."""
+    """Return the value with its unquoted numbers and flags read as such.
+
+    This is for values that no model checks.
+    """
 
     def parse(text: str) -> object:
         is_json = re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|true|false", text)
@@ -137,6 +153,7 @@ def typed(value: Any) -> Any:
 
 
 def map_text(value: Any, change: Callable[[str], object]) -> Any:
+    """Return the value with `change` applied to each string in it, other than the keys of dicts."""
     if isinstance(value, Mapping):
         return {key: map_text(item, change) for key, item in value.items()}
     if isinstance(value, list):
@@ -145,11 +162,15 @@ def map_text(value: Any, change: Callable[[str], object]) -> Any:
 
 
 def unquoted(text: str) -> Unquoted | None:
+    """Return the text as `Unquoted`, or None if it is "null", "~" or empty."""
     return None if text in ("null", "~", "") else Unquoted(text)
 
 
 def parse_overrides(entries: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE entries, as --config takes them. A value stays text until a setting reads it."""
+    """Return the settings in KEY=VALUE entries, as --config takes them.
+
+    A value within a list or a mapping stays text until a setting reads it.
+    """
 
     def build(node: yaml.Node | None) -> Any:
         if isinstance(node, yaml.MappingNode):
@@ -169,3 +190,9 @@ def parse_overrides(entries: Iterable[str]) -> dict[str, Any]:
             raise SettingsError(f"--config {entry}: expected KEY=VALUE, with the value in YAML")
         found.append({key: typed(value) if isinstance(value, str) else value})
     return merge(found, keep_nulls=True)
+
+
+@cache
+def shipped_section(study: str) -> Layer:
+    """Return a built-in study's section, as wildsim ships it. Callers must not change it."""
+    return read_layer(WORKFLOW_ROOT / "config" / f"{study}.yaml").section(study)

@@ -9,7 +9,10 @@ from wildsim.config.settings import Names, Settings, require_known, validate
 
 
 class Readings(Settings):
-    """The changes of those that `readings` names are made last, over all other settings."""
+    """Settings that offer named sets of changes.
+
+    The changes of the sets that `readings` names are made last, over all other settings.
+    """
 
     readings: Names | None = None  # those of reading_definitions to use
     reading_definitions: dict[str, dict[str, Any]] = Field(default_factory=dict)

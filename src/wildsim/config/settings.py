@@ -27,7 +27,10 @@ AnySettings = TypeVar("AnySettings", bound=BaseModel)
 
 
 def _split_commas(value: object) -> object:
-    """`scenarios=a` and `scenarios=a,b` mean the same as the list; `[1]` is the name "1"."""
+    """Return names as a list of text.
+
+    `scenarios=a` and `scenarios=a,b` mean the same as the lists, and `[1]` holds the name "1".
+    """
     if isinstance(value, str):
         return [name.strip() for name in value.split(",")]
     return [str(v) if isinstance(v, int) else v for v in value] if type(value) is list else value
@@ -46,7 +49,7 @@ Count = Annotated[int, Field(ge=1)]
 
 
 class Settings(BaseModel):
-    """A frozen pydantic model that refuses unknown keys. Subclass it, with a field a setting."""
+    """A frozen pydantic model that refuses unknown keys. Subclass it, with a field per setting."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, validate_default=True
@@ -73,7 +76,7 @@ class StudySettings(Settings):
     alpha: float = Field(default=0.05, gt=0, lt=1)
     precision: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     factors: dict[str, Any] = Field(default_factory=dict)
-    # Left out of each stored file's metadata, which a long table would swamp.
+    # The table is left out of each stored file's metadata, which a long one would swamp.
     scenario_table: str | list[dict[str, Any]] | None = Field(default=None, exclude=True)
     estimator_factors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     common_random_numbers: bool = False
@@ -91,13 +94,17 @@ class Trust(Settings):
 
 
 class KeyedError(SettingsError, ValueError):
-    """Causes by key. Raised in a validator, the key is relative to the settings being checked."""
+    """An error in the settings, with a cause for each key at fault.
+
+    When it is raised in a validator, a key is relative to the settings being checked.
+    """
 
     def __init__(self, key: Key, cause: str, *more: tuple[Key, str]) -> None:
         self.problems = [(key, cause), *more]
         super().__init__("\n".join(f"{dotted(k)}: {why}" for k, why in self.problems))
 
     def under(self, *parent: str | int) -> "KeyedError":
+        """Return the same error with `parent` put before each key."""
         first, *more = [((*parent, *key), cause) for key, cause in self.problems]
         return KeyedError(*first, *more)
 
@@ -118,19 +125,22 @@ def validate(
     try:
         return model.model_validate(values, context={"search_path": search_path})
     except ValidationError as error:
-        # A misspelt key is also a missing one, so unknown keys are the news.
+        # A misspelt key is also a missing one, so unknown keys are reported first.
         details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         first, *more = [problem for detail in details for problem in _explain(model, detail)]
         raise KeyedError(*first, *more[:9]) from None
 
 
 def field_names(model: type[BaseModel]) -> dict[str, Any]:
-    """Its fields, by the names that a config gives them."""
+    """Return the model's fields, by the names that a config gives them."""
     return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def find_file(name: str, search_path: Sequence[Path], *key: str) -> Path:
-    """Look in the working folder, then beside the Snakefile."""
+    """Return the file of this name in the first folder that has it, or raise a `KeyedError`.
+
+    In a run, `search_path` is the working folder and then that of the Snakefile.
+    """
     folders = list(dict.fromkeys(search_path)) or [Path.cwd()]
     for folder in folders:
         if (path := folder / Path(name).expanduser()).is_file():
@@ -139,6 +149,7 @@ def find_file(name: str, search_path: Sequence[Path], *key: str) -> Path:
 
 
 def require_known(what: str, names: Iterable[str], valid: Iterable[str], *key: str) -> None:
+    """Raise a `SettingsError`, under `key` if given, for the first name that is not valid."""
     for name in names:
         if name not in valid:
             cause = unknown(what, name, valid)
@@ -146,19 +157,22 @@ def require_known(what: str, names: Iterable[str], valid: Iterable[str], *key: s
 
 
 def require_beta(key: Key, mean: float, sd: float, source: str = "") -> None:
+    """Raise a `KeyedError` if `sd` is too large for a Beta distribution with this mean."""
     if sd >= (limit := (mean * (1 - mean)) ** 0.5):
         cause = f"must be below {limit:.4g} for a Beta distribution with mean {mean:g}{source}"
         raise KeyedError(key, cause)
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
-    """Say that a name is unknown, and which valid one is nearest."""
+    """Return a message that says that a name is unknown, and which valid one is nearest."""
     names = list(valid)
     if not names:
         return f"unknown {what} {name!r}; there are none here"
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0)[0]
-    valid = ", ".join(names[:40]) + f" and {len(names) - 40:,} more" * (len(names) > 40)
-    return f"unknown {what} {name!r}; did you mean {nearest!r}? Valid: {valid}"
+    listed = ", ".join(names[:40])
+    if len(names) > 40:
+        listed += f" and {len(names) - 40:,} more"
+    return f"unknown {what} {name!r}; did you mean {nearest!r}? Valid: {listed}"
 
 
 def dotted(key: Key) -> str:
@@ -166,7 +180,8 @@ def dotted(key: Key) -> str:
 
 
 def _explain(model: type[BaseModel], detail: Any) -> list[tuple[Key, str]]:
-    key, error = detail["loc"], detail.get("ctx", {}).get("error")
+    key = detail["loc"]
+    error = detail.get("ctx", {}).get("error")
     if isinstance(error, KeyedError):
         return error.under(*key).problems
     if detail["type"] == "extra_forbidden":
@@ -179,8 +194,9 @@ def _explain(model: type[BaseModel], detail: Any) -> list[tuple[Key, str]]:
 
 
 def _fields_at(annotation: Any, key: Key) -> list[str]:
-    """The field names of the settings that `key` leads to."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    """Return the field names of the settings that `key` leads to."""
+    origin = typing.get_origin(annotation)
+    arguments = typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
         return [name for option in arguments for name in _fields_at(option, key)]
     if origin is Annotated:

@@ -5,21 +5,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, get_args
 
-from wildsim.config.layers import merge, typed
-from wildsim.config.settings import StudySettings, require_known
+from pydantic import BaseModel
+
+from wildsim.config import StudySettings, field_names, merge, require_known, typed
 from wildsim.errors import SettingsError
 from wildsim.forms import designs
 from wildsim.forms.designs import Combination
-from wildsim.study.contract import Estimator, Scenario, Study, load
-from wildsim.study.loading import check_call
+from wildsim.study import Estimator, Scenario, Study, check_call, load
 
-Variants = dict[str, dict[str, Combination]]  # by the estimator's name, and then by their own
+Variants = dict[str, dict[str, Combination]]  # by the estimator's name, and then by the variant's
 
 
 @contextmanager
 def blaming(place: object) -> Iterator[None]:
+    """Put `place` before the message of any `SettingsError` that is raised in the block."""
     try:
         yield
     except SettingsError as error:
@@ -27,19 +28,47 @@ def blaming(place: object) -> Iterator[None]:
 
 
 def source(module: ModuleType, settings: StudySettings) -> str:
-    """Where the design was given."""
-    found = [f"{Path(str(module.__file__)).name}: FACTORS"] * hasattr(module, "FACTORS")
+    """Return where the design was given, for messages; or "" if there is no design."""
+    found = [f"{Path(str(module.__file__)).name}: FACTORS"] if hasattr(module, "FACTORS") else []
     found += [name for name in ("factors", "scenario_table") if getattr(settings, name)]
     return " or ".join(found)
 
 
 def design_of(in_file: Any, settings: StudySettings) -> list[Combination]:
-    """The config's levels replace those of the same factor in the file; so does its table."""
+    """Return the combinations that the file's FACTORS and the config give together.
+
+    The config's levels replace those of the same factor in the file, and its table replaces the
+    file's table.
+    """
     is_table = designs.is_table(in_file)
     factors = {} if is_table or in_file is None else in_file
     if isinstance(factors, Mapping):
         factors = {**factors, **settings.factors}
     return designs.combinations(factors, settings.scenario_table or (in_file if is_table else None))
+
+
+def with_missing(values: dict, one: Combination, model: type[BaseModel]) -> dict[str, Any]:
+    """Return the settings with None for each NA of the combination, unless NaN will serve."""
+    nones: dict[str, Any] = {}
+    for name in (name for name, value in one.values.items() if designs.is_missing(value)):
+        kind = _type_of(name, model)
+        if type(None) in get_args(kind):
+            nones[name] = None
+        elif not (kind is Any or (kind is float and model.model_config.get("allow_inf_nan", True))):
+            raise SettingsError(
+                f"{name} is NA, but that setting needs a value. To keep its default, leave the cell"
+                " blank, or leave it out of a list of dicts"
+            )
+    return merge([values, designs.nested(nones, field_names(model))], keep_nulls=True)
+
+
+def _type_of(name: str, model: Any) -> Any:
+    """Return the type of a setting by its dotted name, or Any if the model does not describe it."""
+    fields = field_names(model) if hasattr(model, "model_fields") else {}
+    if name in fields:
+        return fields[name].annotation
+    first, _, rest = name.partition(".")
+    return _type_of(rest, fields[first].annotation) if first in fields else Any
 
 
 def cross_scenarios(
@@ -48,7 +77,10 @@ def cross_scenarios(
     chosen: Sequence[str] | None,
     make: Callable[[Combination, str], Scenario | None],
 ) -> dict[str, Scenario]:
-    """`make` gives None for a combination that is left out."""
+    """Return a scenario for each combination with each of its stems, by name.
+
+    `make` builds one, or returns None for a combination that is left out.
+    """
     wanted = set(chosen or stems)
     count = sum(stem in wanted for one in design for stem in one.stems(stems))
     if count > designs.MAX_SCENARIOS:
@@ -68,6 +100,7 @@ def cross_scenarios(
 
 
 def variants_of(module: ModuleType, values: Mapping[str, Any]) -> Variants:
+    """Return each estimator's combinations of options, from ESTIMATOR_FACTORS and the config."""
     given = [getattr(module, "ESTIMATOR_FACTORS", {}), values.get("estimator_factors") or {}]
     if not all(isinstance(one, Mapping) for one in given):
         raise SettingsError("estimator_factors: give each estimator's factors under its name")
@@ -80,7 +113,7 @@ def variants_of(module: ModuleType, values: Mapping[str, Any]) -> Variants:
 
 
 def with_definitions(values: Mapping[str, Any], variants: Variants) -> dict[str, Any]:
-    """An estimator that the config defines gets a definition for each variant."""
+    """Return the settings with a definition for each variant of an estimator that they define."""
     defined = values.get("estimator_definitions")
     if not variants or not isinstance(defined, Mapping):
         return dict(values)
@@ -96,6 +129,7 @@ def with_definitions(values: Mapping[str, Any], variants: Variants) -> dict[str,
 
 
 def with_variants(study: Study, variants: Variants) -> Study:
+    """Return the study with each estimator that has factors replaced by its variants."""
     if not variants:
         return study
     scenarios = {

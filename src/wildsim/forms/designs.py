@@ -6,34 +6,44 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wildsim.config.layers import typed
+from wildsim.config import typed
 from wildsim.errors import SettingsError
-from wildsim.study.packing import is_frame
+from wildsim.study import is_frame
 
 MAX_SCENARIOS = 10_000
 MAX_VARIANTS = 200  # of one estimator
-BASELINE, LABEL = "baseline", "scenario"
+BASELINE = "baseline"
+LABEL = "scenario"
+MISSING = math.nan  # a level that is NA. It is a value, and never stands for the default.
 
 
 class Combination(NamedTuple):
+    """One point of a design: a level of each factor, and any row of the table of scenarios."""
+
     values: dict[str, Any]  # by setting
     levels: dict[str, Any]  # the same, as a table shows them
     row: tuple[str, ...] = ()  # the settings that a table's row gave
     label: str | None = None  # of that row: the scenario that it changes, or a name of its own
 
     def name(self, stem: str) -> str:
-        """Only its own levels count, so that a change to the rest of the design refits nothing."""
+        """Return the name of the scenario that this combination makes of `stem`.
+
+        Only its own levels count, so that a change to the rest of the design refits nothing.
+        """
         own_name = self.label not in (None, stem)
         keys = sorted(self.levels.keys() - set(self.row if own_name else ()))
-        parts = [stem] * (stem != BASELINE) + [str(self.label)] * own_name
+        parts = [] if stem == BASELINE else [stem]
+        if own_name:
+            parts.append(str(self.label))
         return "/".join([*parts, *(f"{k}={_text(self.levels[k])}" for k in keys)]) or stem
 
     def stems(self, defined: Collection[str]) -> list[str]:
+        """Return the scenarios that it applies to: the one that its label names, or else all."""
         return [str(self.label)] if self.label in defined else list(defined)
 
 
 def combinations(factors: Any, rows: Any = None, most: int = MAX_SCENARIOS) -> list[Combination]:
-    """Each row of the table with each level of every factor."""
+    """Return every combination of a row of the table with a level of each factor."""
     if not isinstance(factors, Mapping) or not all(isinstance(key, str) for key in factors):
         raise SettingsError("give a list of levels for each setting, by its name")
     axes = [_rows(rows)] if rows is not None else []
@@ -53,11 +63,20 @@ def combinations(factors: Any, rows: Any = None, most: int = MAX_SCENARIOS) -> l
 
 
 def is_table(given: Any) -> bool:
+    """Return whether a design is given as rows, and not as the levels of each factor."""
     return is_frame(given) or isinstance(given, list | tuple)
 
 
+def is_missing(value: Any) -> bool:
+    """Return whether the value is NaN, which stands for NA in a design."""
+    return isinstance(value, float) and math.isnan(value)
+
+
 def nested(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """`surveys.cv` is `cv` within `surveys`, unless it is one of the `names`, as R's may be."""
+    """Return the values with their dotted keys made into nested dicts.
+
+    `surveys.cv` is `cv` within `surveys`, unless it is one of the `names`, as a name in R may be.
+    """
     found: dict[str, Any] = {}
     for key, value in values.items():
         *path, last = [key] if key in names else key.split(".")
@@ -69,19 +88,25 @@ def nested(values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 
 def read_rows(path: Path) -> list[dict[str, Any]]:
-    """A blank cell leaves its setting as it is."""
-    from wildsim.tables.options import Notes, ReadOptions
-    from wildsim.tables.read import read_table
+    """Return the rows of a file of scenarios, each as its settings by name.
+
+    A blank cell leaves its setting as it is, and NA makes it missing.
+    """
+    from wildsim.tables import Notes, ReadOptions, is_blank, read_table
 
     table = read_table(path, any, "the names of settings", ReadOptions(), Notes())
     rows: list[dict[str, Any]] = [{} for _ in table.cells.index]
     for column, name in enumerate(table.header):
-        if name:  # R writes its row names under none.
+        if name:  # R writes its row names in a column without a name.
             table.require(name)
             is_numeric = table.is_numeric(column) and name != LABEL
             cells = table.numbers([column])[:, 0] if is_numeric else table.labels(column)
-            for row, cell in zip(rows, cells.tolist(), strict=True):
-                if cell == cell and cell not in ("", "NA"):
+            for row, cell, given in zip(rows, cells.tolist(), table.cells[column], strict=True):
+                if given == "" or (is_numeric and is_blank(given)):
+                    continue
+                if is_missing(cell) or cell in ("", "NA", "#N/A"):
+                    row[name] = MISSING
+                else:
                     flags = {"true": True, "false": False}
                     row[name] = _level(cell) if is_numeric else flags.get(cell.lower(), cell)
     return rows
@@ -105,28 +130,34 @@ def _rows(given: Any) -> list[Combination]:
     rows = given.to_dict("records") if is_frame(given) else given
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         raise SettingsError("a table of scenarios needs rows, each with its settings by name")
-    rows, found = list(map(dict, rows)), []
+    rows = list(map(dict, rows))
+    found = []
     for name in {name for row in rows for name in row}:
         some = [row for row in rows if name in row]
         for row, value in zip(some, _with_exact_zero([row[name] for row in some]), strict=True):
             row[name] = value
-    for row in rows:
-        values = {k: v for k, v in row.items() if not (isinstance(v, float) and math.isnan(v))}
-        label = str(values.pop(LABEL)) if LABEL in values else None
+    for values in rows:
+        named = values.pop(LABEL, MISSING)
+        label = None if is_missing(named) else str(named)
         levels = {name: _level(value, name) for name, value in values.items()}
         found.append(Combination(values, levels, tuple(values), label))
     return found
 
 
 def _with_exact_zero(values: Sequence[Any]) -> list[Any]:
-    """R's seq(-0.3, 0.3, by = 0.1) passes through 5.6e-17."""
-    numbers = [value for value in values if isinstance(value, int | float)]
+    """Return the values with 0 for any that misses it only by rounding.
+
+    R's seq(-0.3, 0.3, by = 0.1) passes through 5.6e-17.
+    """
+    numbers = [value for value in values if isinstance(value, int | float) and value == value]
     noise = 1e-14 * min(max(numbers), -min(numbers)) if numbers else 0
     return [0.0 if isinstance(v, float) and abs(v) < noise else v for v in values]
 
 
 def _level(value: Any, name: str = "a factor") -> Any:
     value = typed(value.tolist() if hasattr(value, "tolist") else value)
+    if is_missing(value):
+        return "NA"
     if isinstance(value, float):
         value = float(f"{value:.12g}")  # 0.1 + 0.2 is the level 0.3
         return int(value) if value % 1 == 0 and abs(value) < 2**53 else value

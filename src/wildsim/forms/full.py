@@ -6,18 +6,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from wildsim.config.layers import merge
-from wildsim.config.settings import StudySettings, field_names, validate
+from wildsim.config import StudySettings, field_names, merge, validate
 from wildsim.errors import SettingsError
 from wildsim.forms import crossing
 from wildsim.forms.designs import Combination, nested
-from wildsim.study.contract import Scenario, Study
+from wildsim.study import Scenario, Study
 
 
 def define_study(
     module: ModuleType, values: Mapping[str, Any], search_path: Sequence[Path], settings: Any
 ) -> Study:
-    study, model = module.define_study(settings), type(settings)
+    """Return the study that the module defines, with its scenarios crossed with any factors."""
+    study = module.define_study(settings)
+    model = type(settings)
     if not (place := crossing.source(module, settings)):
         return study
     keep: Callable[[Any], object] = getattr(module, "keep", lambda _: True)
@@ -29,7 +30,8 @@ def define_study(
             changes = nested(one.values, field_names(model))
             for key in changes.keys() & {*StudySettings.model_fields, "trust"}:
                 raise SettingsError(f"{key} belongs to the whole run, and cannot be a factor")
-            changed = validate(model, merge([shared, changes]), search_path)
+            merged = crossing.with_missing(merge([shared, changes]), one, model)
+            changed = validate(model, merged, search_path)
             defined[id(one)] = module.define_study(changed) if keep(changed) else None
         variant = defined[id(one)]
         if not variant or stem not in variant.scenarios:

@@ -6,14 +6,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 
-from wildsim.study.contract import Work
+from wildsim.study import Work
 
 _RESERVED = "ESTIMATORS SCENARIOS FACTORS ESTIMATOR_FACTORS MEASURES HEADLINE FILES"
 
 
 def near_misses(module: ModuleType) -> list[str]:
-    """Warnings and not errors, since a file may use any other name as it likes."""
-    file, defined = Path(str(module.__file__)), vars(module)
+    """Return a warning for each unused name that looks like a misspelling of one wildsim reads.
+
+    They are warnings and not errors, since a file may use any other name as it likes.
+    """
+    file = Path(str(module.__file__))
+    defined = vars(module)
     unused = defined.get("__unused__", defined)
     wanted = [
         *_RESERVED.split(),
@@ -33,7 +37,7 @@ def near_misses(module: ModuleType) -> list[str]:
 
 
 def is_read(module: ModuleType, name: str) -> bool:
-    """Whether a Python file uses the name itself."""
+    """Return whether a Python file uses the name itself."""
     file = Path(str(module.__file__))
     nodes = list(ast.walk(ast.parse(file.read_bytes()))) if file.suffix == ".py" else []
     filled = [n.value for n in nodes if isinstance(n, ast.Subscript) and type(n.ctx) is ast.Store]
@@ -42,13 +46,18 @@ def is_read(module: ModuleType, name: str) -> bool:
 
 
 def are_functions(given: object) -> bool:
+    """Return whether this is a dict of functions by name."""
     return isinstance(given, Mapping) and all(
-        type(k) is str and callable(f) for k, f in given.items()
+        type(name) is str and callable(function) for name, function in given.items()
     )
 
 
 def measures_of(module: ModuleType) -> tuple[dict[str, Work], list[str]]:
-    """And any warning. Files of release 0.1.0 were free to mean something else by the name."""
+    """Return the file's MEASURES, and a list of any warnings.
+
+    One of another form is no error, since files of release 0.1.0 were free to mean something else
+    by the name.
+    """
     given = getattr(module, "MEASURES", {})
     if are_functions(given):
         return {name: Work(function) for name, function in given.items()}, []

@@ -9,21 +9,16 @@ from typing import Any
 
 from pydantic import BaseModel, Field, model_validator
 
-from wildsim.bridges.configured import UserEstimator, UserFunction
-from wildsim.config.layers import merge
-from wildsim.config.settings import (
-    KeyedError,
-    Settings,
-    StudySettings,
-    Trust,
-)
+from wildsim.bridges import UserEstimator, UserFunction
+from wildsim.config import KeyedError, Settings, StudySettings, Trust, merge
 from wildsim.errors import SettingsError
 from wildsim.forms.scenarios import scenario_settings
-from wildsim.study.contract import Cost, Estimator, Study
-from wildsim.study.loading import check_call, takes_rng
+from wildsim.study import Cost, Estimator, Study, check_call, takes_rng
 
 
 class FileSettings(StudySettings):
+    """The section of the config for a study in the short form."""
+
     settings: dict[str, Any] = Field(default_factory=dict)
     scenario_definitions: dict[str, dict[str, Any]] = Field(default_factory=dict)
     estimator_definitions: dict[str, UserEstimator] = Field(default_factory=dict)
@@ -35,7 +30,7 @@ class FileSettings(StudySettings):
     @model_validator(mode="before")
     @classmethod
     def _drop_nulls(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """But not from a user's own settings, where null may be a value."""
+        """Drop the nulls, except from a user's own settings, where null may be a value."""
         values = merge([given])
         if isinstance(values.get("settings"), dict):
             values["settings"] = given["settings"]
@@ -45,6 +40,7 @@ class FileSettings(StudySettings):
 
 
 def define_study(module: ModuleType, run: FileSettings) -> Study:
+    """Return the study that a file in the short form defines, under these settings."""
     file = Path(inspect.getfile(module))
     model = getattr(module, "Settings", Settings)
     simulate: Any = run.simulator.loaded if run.simulator else getattr(module, "simulate", None)
@@ -59,7 +55,10 @@ def define_study(module: ModuleType, run: FileSettings) -> Study:
         name: replace(one, function=simulate, **_from_config(run.simulator, one.settings))
         for name, one in settings.items()
     }
-    named = {k: e if isinstance(e, Estimator) else Estimator(e) for k, e in estimators.items()}
+    named = {
+        name: one if isinstance(one, Estimator) else Estimator(one)
+        for name, one in estimators.items()
+    }
     for name, one in run.estimator_definitions.items():
         with KeyedError.within("estimator_definitions", name):
             if not one.bridges:
@@ -91,7 +90,10 @@ def _from_config(one: UserFunction | None, *given: object) -> dict[str, Any]:
 
 
 def _takes_nothing(function: Any) -> bool:
-    """A file may have had a `setup` of another kind before wildsim gave the name a meaning."""
+    """Return whether this is a function, and not a class, that can be called without arguments.
+
+    A file may have had a `setup` of another kind before wildsim gave the name a meaning.
+    """
     try:
         inspect.signature(function).bind()
     except (TypeError, ValueError):
@@ -109,6 +111,8 @@ def _check_file(
     options: dict,
     crossed: dict,
 ) -> None:
+    """Raise SettingsError if a study's file lacks a definition, or gives one in the wrong form."""
+
     def is_dict_of(found: Any, valid: Callable[[Any], bool]) -> bool:
         return isinstance(found, dict) and all(
             isinstance(key, str) and key and valid(value) for key, value in found.items()
@@ -133,8 +137,10 @@ def _check_file(
         check_call(simulate, 2, options)
         for name, function in estimators.items():
             if callable(function):
-                given = dict.fromkeys([*["rng"] * takes_rng(function), *crossed.get(name, ())])
+                streams = ["rng"] if takes_rng(function) else []
+                given = dict.fromkeys([*streams, *crossed.get(name, ())])
                 check_call(function, 1, given)
     except KeyedError as error:
         forms = "the forms are simulate(settings, rng) and estimator(observed)"
-        raise SettingsError(f"{file}: {error.problems[0][1]}; {forms}") from None
+        _, cause = error.problems[0]
+        raise SettingsError(f"{file}: {cause}; {forms}") from None

@@ -1,4 +1,4 @@
-"""A study in one R file, spelt as the Python file that says the same."""
+"""A study in one R file, translated into the Python module that says the same."""
 
 import itertools
 import re
@@ -9,18 +9,20 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, create_model
 
-from wildsim.bridges.r_function import RFunction
-from wildsim.bridges.r_script import read_text, script_of
-from wildsim.config.layers import typed
-from wildsim.config.settings import Settings
+from wildsim.bridges import RFunction, read_text, script_of
+from wildsim.config import Settings, typed
 from wildsim.errors import SettingsError
-from wildsim.forms.designs import LABEL
-from wildsim.study.packed import NA, Packed
-from wildsim.study.packing import unpack
+from wildsim.forms.designs import LABEL, MISSING
+from wildsim.study import NA, Packed, unpack
+
+_VECTORS = ("logical", "integer", "double", "text")
 
 
 class RSettings(Settings):
-    """R's names, such as n.sites or copy, need not be ones that a model's field may have."""
+    """The settings of a study in R, which go by aliases.
+
+    R's names, such as n.sites or copy, need not be ones that a model's field may have.
+    """
 
     model_config = ConfigDict(serialize_by_alias=True)
 
@@ -29,14 +31,13 @@ class RSettings(Settings):
 
 
 def as_module(file: Path) -> ModuleType:
+    """Return a module that defines the R file's study in the short form."""
     script = script_of(file)
     if ("simulate",) not in script.functions:
         raise SettingsError(f"{file}: a study needs simulate <- function(settings)")
     declared = {name: _plain(one) for name, one in script.declared.items()}
-    defaults, scenarios = (
-        declared.get("SETTINGS") or {},
-        declared.get("SCENARIOS", {"baseline": {}}),
-    )
+    defaults = declared.get("SETTINGS") or {}
+    scenarios = declared.get("SCENARIOS", {"baseline": {}})
     if not isinstance(defaults, dict):
         raise SettingsError(f"{file}: SETTINGS must be a list with a name for each setting")
     if not isinstance(scenarios, dict) or not all(
@@ -85,12 +86,12 @@ def as_module(file: Path) -> ModuleType:
 
 
 def functions(file: Path, kind: str) -> dict[str, RFunction]:
-    """Those in the file's list of this name."""
+    """Return the functions in the file's list named `kind`, such as ESTIMATORS, by name."""
     return {k[1]: RFunction(file, k) for k in script_of(file).functions if k[:-1] == (kind,)}
 
 
 def _factors(file: Path, packed: Packed) -> Any:
-    """Levels by name; or a data frame's rows."""
+    """Return the levels of each factor by name; or, for a data frame, its rows."""
     if packed.kind != "list" or len(set(packed.get("names")) - {""}) != len(packed.values):
         form = "list(sites = c(50, 100))"
         raise SettingsError(f"{file}: factors must be a data frame, or a named list as in {form}")
@@ -99,15 +100,17 @@ def _factors(file: Path, packed: Packed) -> Any:
         return columns
     cells = [one.values() if isinstance(one, dict) else one for one in columns.values()]
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+    # Only a column that is a list can hold NULL, which leaves a setting as it is.
     return [{k: cell for k, cell in row.items() if cell is not None} for row in rows]
 
 
 def _levels(packed: Packed) -> Any:
     def level(value: Any) -> Any:
         if packed.kind == "list":
-            return _plain(value)
+            is_one_value = value.kind in _VECTORS and len(value.values) == 1
+            return _levels(value)[0] if is_one_value and not value.attributes else _plain(value)
         if value is None or value == NA or value != value:
-            return None
+            return MISSING
         if labels := packed.get("levels"):
             return labels[value - 1]
         return bool(value) if packed.kind == "logical" else _whole(value)
@@ -139,7 +142,7 @@ def _shown(value: Any) -> Any:
 
 
 def _plain(packed: Packed) -> Any:
-    """As a config would give it, where that loses nothing."""
+    """Return an R value as a config would give it, or leave it packed if that would lose detail."""
     names = packed.get("names")
     if packed.kind == "null":
         return None
@@ -162,7 +165,7 @@ def _plain(packed: Packed) -> Any:
 
 
 def _whole(value: Any) -> Any:
-    """So that 50 in a config and 50 in R are one setting."""
+    """Return whole floats as integers, so that 50 in a config and 50 in R are one setting."""
     if isinstance(value, list):
         return list(map(_whole, value))
     return int(value) if type(value) is float and value % 1 == 0 and abs(value) < 2**53 else value

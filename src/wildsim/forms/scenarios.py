@@ -6,17 +6,16 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, PydanticUserError, create_model
 
-from wildsim.config.layers import merge, typed
-from wildsim.config.settings import KeyedError, Settings, field_names, require_known, validate
+from wildsim.config import KeyedError, Settings, field_names, merge, require_known, typed, validate
 from wildsim.errors import SettingsError
 from wildsim.forms import crossing
 from wildsim.forms.designs import BASELINE, Combination, nested
 from wildsim.forms.names import is_read
-from wildsim.study.contract import Scenario
+from wildsim.study import Scenario
 
 
 def scenario_settings(module: ModuleType, run: Any) -> tuple[dict[str, Scenario], list[str]]:
-    """Scenarios that lack only their function; and any warning."""
+    """Return the scenarios, which lack only their function, and a list of any warnings."""
     in_file = getattr(module, "FACTORS", None)
     try:
         return _Scenarios(module, run).crossed(in_file), []
@@ -29,12 +28,15 @@ def scenario_settings(module: ModuleType, run: Any) -> tuple[dict[str, Scenario]
 
 class _Scenarios:
     def __init__(self, module: ModuleType, run: Any) -> None:
-        self._module, self._run = module, run
+        self._module = module
+        self._run = run
         self._model = getattr(module, "Settings", Settings)
         self._in_file = getattr(module, "SCENARIOS", {BASELINE: {}})
 
     def crossed(self, in_file: Any) -> dict[str, Scenario]:
-        run, place = self._run, crossing.source(self._module, self._run)
+        """Return the scenarios by name, crossed with any factors or table of scenarios."""
+        run = self._run
+        place = crossing.source(self._module, self._run)
         stems = list(dict.fromkeys([*self._in_file, *run.scenario_definitions]))
         if in_file is None and not (run.factors or run.scenario_table):
             require_known("key", run.settings, field_names(self._model), "settings")
@@ -48,7 +50,8 @@ class _Scenarios:
             return crossing.cross_scenarios(design, stems, run.scenarios, self._combined)
 
     def _combined(self, one: Combination, stem: str) -> Scenario | None:
-        fields, values = field_names(self._model), self._values(stem)
+        fields = field_names(self._model)
+        values = self._values(stem)
         changes = nested(one.values, fields)
         require_known("setting", changes, fields)
         for key in one.values:
@@ -56,6 +59,7 @@ class _Scenarios:
                 where = "settings" if key in self._run.settings else f"the scenario {stem}"
                 raise SettingsError(f"{key} is a factor, but is also set by {where}")
         values = merge([values, changes], keep_nulls=True)
+        values = crossing.with_missing(values, one, self._model)
         keep = getattr(self._module, "keep", lambda _: True)
         try:
             settings = self._validated(values)
@@ -102,11 +106,15 @@ def _holds(values: Any, path: list[str]) -> bool:
 
 
 def _changed(values: dict, changes: dict, model: type[BaseModel] | None) -> dict:
-    """Python's None is a value. With a `model`, it is a config's null: a value where the setting
-    can be None, and elsewhere the removal of a key."""
+    """Return `values` with the changes merged in.
+
+    Without a `model`, None is Python's, and is a value. With one, it is a config's null: a value
+    where the setting can be None, and elsewhere the removal of a key.
+    """
     if model is None:
         return merge([values, changes], keep_nulls=True)
-    values, fields = dict(values), field_names(model)
+    values = dict(values)
+    fields = field_names(model)
     for key, value in changes.items():
         kind = fields[key].annotation if key in fields else None
         if isinstance(value, dict):

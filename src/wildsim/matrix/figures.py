@@ -11,14 +11,16 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from wildsim.report.style import GREY, PALETTE, TRUTH, few_ticks, panels, shared_legend, short
+from wildsim.report import GREY, PALETTE, TRUTH, few_ticks, panels, shared_legend, short
 
 YEARS = "Years from the start"
 _CHANGE = "Change in the vital rate (added to its matrix entry)"
 _MOST_LABELS = 14
+_PALE_ABOVE = 0.6  # Above this share of the largest elasticity, a cell is pale enough for black.
 
 
 def structure_and_value(stages: pd.DataFrame) -> Figure:
+    """Plot the stable structure and the reproductive value of each stage."""
     figure, axes = panels(2, height=0.6 + 0.22 * len(stages), sharey=True)
     labels = {
         "stable_structure": "Share of the stable structure",
@@ -33,11 +35,12 @@ def structure_and_value(stages: pd.DataFrame) -> Figure:
 
 
 def elasticities(entries: pd.DataFrame, names: Sequence[str]) -> Figure:
+    """Plot the elasticity of each positive entry, laid out as the matrix is."""
     figure, (panel,) = panels(1, height=min(2.4 + 0.3 * len(names), 7))
     values = entries["elasticity"].where(entries["value"] > 0).to_numpy().reshape(len(names), -1)
     image = panel.imshow(values, cmap="viridis", vmin=0)
     for row, column in np.argwhere(~np.isnan(values)) if len(names) <= _MOST_LABELS else []:
-        colour = "black" if values[row, column] > 0.6 * np.nanmax(values) else "white"
+        colour = "black" if values[row, column] > _PALE_ABOVE * np.nanmax(values) else "white"
         panel.text(
             column, row, f"{values[row, column]:.2f}", ha="center", va="center", c=colour, size=8
         )
@@ -49,7 +52,10 @@ def elasticities(entries: pd.DataFrame, names: Sequence[str]) -> Figure:
 
 
 def stage_paths(paths: pd.DataFrame) -> Figure:
-    """`paths` has the columns `matrix`, and `name` for its stage."""
+    """Return a figure of relative size by year from each single stage, with a panel per matrix.
+
+    `paths` needs two further columns: `matrix`, and `name` for the stage's name.
+    """
     count = paths["matrix"].nunique()
     figure, axes = panels(count, columns=2, height=3.2 if count == 1 else 2.6)
     for panel, rows in each_panel(axes, paths, "matrix"):
@@ -73,6 +79,7 @@ def stage_paths(paths: pd.DataFrame) -> Figure:
 
 
 def growth_transfer(curves: pd.DataFrame) -> Figure:
+    """Return a figure of λ against the change in each rate, both exact and linear."""
     figure, axes = rate_panels(curves)
     for panel, rows in each_panel(axes, curves, "rate"):
         panel.plot(rows["change"], rows["exact"], color=PALETTE[0], label="transfer function")
@@ -84,6 +91,7 @@ def growth_transfer(curves: pd.DataFrame) -> Figure:
 
 
 def inertia_transfer(curves: pd.DataFrame) -> Figure:
+    """Return a figure of each starting structure's inertia against the change in each rate."""
     figure, axes = rate_panels(curves)
     colour = structure_colours(curves["structure"])
     for panel, rows in each_panel(axes, curves, "rate"):
@@ -96,12 +104,14 @@ def inertia_transfer(curves: pd.DataFrame) -> Figure:
 def each_panel(
     axes: list[Axes], table: pd.DataFrame, by: str
 ) -> Iterator[tuple[Axes, pd.DataFrame]]:
+    """Yield each panel with the rows for one value of column `by`, which becomes its title."""
     for panel, (title, rows) in zip(axes, table.groupby(by, sort=False), strict=True):
         panel.set_title(str(title))
         yield panel, rows
 
 
 def rate_panels(curves: pd.DataFrame) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its empty panels, one for each rate in `curves`."""
     count = curves["rate"].nunique()
     figure, axes = panels(count, columns=3 if count in (6, 9) else 5, height=1.8 + (count <= 5))
     reach = curves["change"].abs().groupby(curves["rate"], sort=False).max()
@@ -116,7 +126,7 @@ def rate_panels(curves: pd.DataFrame) -> tuple[Figure, list[Axes]]:
 
 
 def structure_colours(names: pd.Series) -> dict[str, str]:
-    """The built-in structures keep their colours from figure to figure."""
+    """Return a colour for each structure. The built-in ones have the same in every figure."""
     fixed = {"stable": TRUTH, "oldest": PALETTE[0], "even": PALETTE[4]}
     free = [PALETTE[k] for k in (2, 5, 8, 1, 7, 3, 6)]
     others = [name for name in names.unique() if name not in fixed]
@@ -124,10 +134,12 @@ def structure_colours(names: pd.Series) -> dict[str, str]:
 
 
 def reference_line(panel: Axes, level: float) -> None:
+    """Draw a dotted, grey, horizontal line at `level`."""
     panel.axhline(level, color=GREY, lw=0.6, ls=":")
 
 
 def labelled(figure: Figure, x: str, y: str) -> Figure:
+    """Return the figure, after giving it shared axis labels and one legend."""
     figure.supxlabel(x)
     figure.supylabel(y)
     shared_legend(figure, columns=5)

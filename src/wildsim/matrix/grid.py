@@ -11,7 +11,7 @@ def grid_size(stages: int, parts: int) -> int:
 
 
 def finest_parts(stages: int, parts: int, most: int) -> int:
-    """The most parts, up to `parts`, whose grid has no more than `most` structures."""
+    """Return the most parts, up to `parts`, whose grid has no more than `most` structures."""
     while grid_size(stages, parts) > most:
         parts -= 1
     return parts
@@ -35,6 +35,7 @@ def structure_grid(stages: int, parts: int, block: int = 4096) -> Iterator[np.nd
         for stage, ways in enumerate(fewer):
             passed_on = np.searchsorted(ways, position, side="right") - 1
             counts[stage] = left - passed_on
-            position, left = position - ways[passed_on], passed_on
+            position = position - ways[passed_on]
+            left = passed_on
         counts[-1] = left
         yield counts / parts

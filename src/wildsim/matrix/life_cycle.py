@@ -20,7 +20,10 @@ class LifeCycle:
         return LifeCycle(self._arrows.T)
 
     def period(self, stage: int) -> int:
-        """The greatest common divisor of the lengths of the loops through a stage; 0 if none."""
+        """Return the greatest common divisor of the lengths of the loops through a stage.
+
+        The result is 0 if no loop passes through it.
+        """
         members = self.reaches[stage] & self.reaches[:, stage]
         arrows = self._arrows & np.outer(members, members)
         distance = np.full(len(arrows), -1)

@@ -27,10 +27,14 @@ class Transfer(NamedTuple):
 
 
 def stabilising_change(matrix: ProjectionMatrix, entry: Entry, limit: float = np.inf) -> float:
-    """What to add to one entry to make λ = 1; NaN if no value from 0 to `limit` does."""
+    """Return what to add to one entry to make λ = 1.
+
+    The result is NaN if no value of the entry from 0 to `limit` gives λ = 1.
+    """
     if abs(matrix.growth_rate - 1) <= SAME_RATE:
         return 0.0
-    without, (row, column) = matrix.with_entry(entry, 0), entry
+    without = matrix.with_entry(entry, 0)
+    row, column = entry
     if abs(without.growth_rate - 1) <= SAME_RATE:
         return -float(matrix.entries[entry])
     is_on_loop = LifeCycle(without.entries).reaches[column, row]
@@ -43,33 +47,36 @@ def stabilising_change(matrix: ProjectionMatrix, entry: Entry, limit: float = np
 def transfer_function(
     matrix: ProjectionMatrix, entry: Entry, changes: ArrayLike, structures: ArrayLike | None = None
 ) -> Transfer:
-    """λ, and the inertia of each structure, with each of `changes` added to one entry."""
+    """Return λ, and the inertia of each structure, with each of `changes` added to one entry."""
     values = matrix.entries[entry] + np.array(changes, dtype=float, ndmin=1)
     if not (np.isfinite(values) & (values >= 0)).all():
         raise DataError("a change must leave the entry finite and not negative")
     starts = np.atleast_2d(matrix.shares(np.eye(len(matrix)) if structures is None else structures))
-    without, (row, column) = matrix.with_entry(entry, 0), entry
+    without = matrix.with_entry(entry, 0)
+    row, column = entry
     life_cycle = LifeCycle(matrix.with_entry(entry, 1).entries)
-    is_on_loop, settles = life_cycle.reaches[column, row], life_cycle.period(row) == 1
+    is_on_loop = life_cycle.reaches[column, row]
+    settles = life_cycle.period(row) == 1
 
     found = Transfer(np.empty(len(values)), np.full((len(values), len(starts)), np.nan))
     for position, value in enumerate(values):
         rate = _solve_for_growth(without, entry, value) if is_on_loop and value else None
-        if rate is None:  # The entry does not govern λ, so the transfer function is silent.
+        if rate is None:  # The entry does not govern λ, so the changed matrix is solved directly.
             changed = matrix.with_entry(entry, value)
             rate = changed.growth_rate
             with suppress(UndefinedError):
                 found.inertia[position] = inertia(changed, starts)
         elif settles:
             resolvent = _resolvent(without, rate)
-            right, left = resolvent[:, row], resolvent[column]
+            right = resolvent[:, row]
+            left = resolvent[column]
             found.inertia[position] = (starts @ left) * right.sum() / (left @ right)
         found.growth_rate[position] = rate
     return found
 
 
 def _solve_for_growth(without: ProjectionMatrix, entry: Entry, value: float) -> float | None:
-    """The λ at which the transfer function equals `value`, if it is above B's."""
+    """Return the λ at which the transfer function equals `value`, or None if not above B's."""
     from scipy.optimize import brentq
 
     def excess(rate: float) -> float:

@@ -17,7 +17,10 @@ class UndefinedError(WildsimError):
 
 
 class ProjectionMatrix:
-    """A square, non-negative matrix. A result that it lacks raises `UndefinedError`."""
+    """A square, non-negative matrix that projects a population's stages from year to year.
+
+    Asking for a result that does not exist for this matrix raises `UndefinedError`.
+    """
 
     def __init__(self, entries: ArrayLike) -> None:
         self.entries = _checked(entries)
@@ -38,7 +41,7 @@ class ProjectionMatrix:
 
     @cached_property
     def growth_rate(self) -> float:
-        """λ, the spectral radius."""
+        """The long-run growth rate λ, which is the spectral radius."""
         return max(self._class_rates)
 
     @cached_property
@@ -48,7 +51,7 @@ class ProjectionMatrix:
 
     @cached_property
     def stable_structure(self) -> np.ndarray:
-        """(stages,): the shares that projection leaves unchanged."""
+        """The share of each stage that projection leaves unchanged, as (stages,)."""
         reaches = self._life_cycle.reaches
         firsts = [stages[0] for stages in self._fastest]
         last = [stages for stages in self._fastest if reaches[firsts, stages[0]].sum() == 1]
@@ -61,7 +64,7 @@ class ProjectionMatrix:
 
     @cached_property
     def reproductive_value(self) -> np.ndarray:
-        """(stages,): scaled so that its mean over the stable structure is 1."""
+        """Each stage's reproductive value, as (stages,), with mean 1 over the stable structure."""
         if len(self._fastest) > 1:
             raise UndefinedError(
                 "λ is a repeated eigenvalue: several parts of the life cycle grow at that rate"
@@ -70,12 +73,12 @@ class ProjectionMatrix:
 
     @property
     def sensitivities(self) -> np.ndarray:
-        """(stages, stages): the derivative of λ by each entry."""
+        """The derivative of λ by each entry, as (stages, stages)."""
         return np.outer(self.reproductive_value, self.stable_structure)
 
     @property
     def elasticities(self) -> np.ndarray:
-        """(stages, stages): the derivative of log λ by the log of each entry."""
+        """The derivative of log λ by the log of each entry, as (stages, stages)."""
         return self.sensitivities * self.standardised
 
     @property
@@ -88,27 +91,28 @@ class ProjectionMatrix:
 
     @property
     def standardised(self) -> np.ndarray:
-        """(stages, stages): the entries over λ."""
+        """The entries divided by λ, as (stages, stages)."""
         self._require_growth()
         return self.entries / self.growth_rate
 
     @cached_property
     def long_run_weights(self) -> np.ndarray:
-        """(stages,): the long-run mean of size over λ^t, from one individual of each stage."""
+        """The long-run mean of size over λ^t from one individual of each stage, as (stages,)."""
         firsts = [stages[0] for stages in self._fastest]
         if self._life_cycle.reaches[np.ix_(firsts, firsts)].sum() > len(firsts):
             raise UndefinedError(
                 "one part of the life cycle feeds another that grows at the same rate, so size"
                 " over λ^t can rise without limit"
             )
-        weights, backwards = np.zeros(len(self)), self._life_cycle.reversed()
+        weights = np.zeros(len(self))
+        backwards = self._life_cycle.reversed()
         for stages in self._fastest:
             left = _eigenvector(self.entries.T, backwards, stages, self.growth_rate)
             weights += left / (left @ self._right_vector(stages))
         return weights
 
     def sizes(self, years: int) -> np.ndarray:
-        """(years + 1, stages): the size in each year, from one individual of each stage.
+        """Return each year's size from one individual of each stage, as (years + 1, stages).
 
         `matrix.sizes(years) @ start` is therefore the total of any starting population.
         """
@@ -118,7 +122,7 @@ class ProjectionMatrix:
         return sizes
 
     def shares(self, structures: ArrayLike) -> np.ndarray:
-        """Counts by stage, (stages,) or (structures, stages), as shares that sum to 1."""
+        """Return counts by stage, (stages,) or (structures, stages), as shares that sum to 1."""
         counts = np.asarray(structures, dtype=float)
         if counts.shape[-1:] != (len(self),):
             given = counts.shape[-1] if counts.ndim else 1
@@ -130,7 +134,7 @@ class ProjectionMatrix:
         return counts / totals
 
     def with_entry(self, entry: tuple[int, int], value: float) -> "ProjectionMatrix":
-        """A copy in which the entry at (row, column), counted from 0, has this value."""
+        """Return a copy in which the entry at (row, column), counted from 0, has this value."""
         entries = self.entries.copy()
         entries[entry] = value
         return ProjectionMatrix(entries)
@@ -143,7 +147,7 @@ class ProjectionMatrix:
 
     @cached_property
     def _class_rates(self) -> list[float]:
-        # Not by modulus, which a cycling matrix's negative and complex eigenvalues share with λ.
+        # The real part picks out λ. In a cycling matrix, other eigenvalues share its modulus.
         return [float(values.real.max()) for values in self._class_eigenvalues]
 
     @cached_property
@@ -164,7 +168,10 @@ class ProjectionMatrix:
 def _eigenvector(
     entries: np.ndarray, life_cycle: LifeCycle, stages: np.ndarray, rate: float
 ) -> np.ndarray:
-    """The eigenvector that lives on a class and the slower stages it feeds; it sums to 1."""
+    """Return the eigenvector that is 0 outside a class and the slower stages that it feeds.
+
+    It is scaled to sum to 1.
+    """
     balanced, scale = _balanced(entries[np.ix_(stages, stages)])
     values, vectors = np.linalg.eig(balanced)
     vector = np.zeros(len(entries))
@@ -177,7 +184,7 @@ def _eigenvector(
 
 
 def _balanced(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A class's block, with its stages counted in units that leave no entry above λ; the units.
+    """Return a class's block rescaled so that no entry is above λ, and each stage's unit.
 
     LAPACK's own balancing stalls on a long life cycle with high fecundity and low survival, and
     then loses most digits of λ. This is max-plus scaling, by Karp's heaviest mean loop.
@@ -197,6 +204,7 @@ def _balanced(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _checked(entries: ArrayLike) -> np.ndarray:
+    """Return the entries as a read-only array, if they are square, finite and not negative."""
     try:
         rows = [np.array(row, dtype=float, ndmin=1) for row in entries]  # type: ignore[union-attr]
     except (TypeError, ValueError):
@@ -210,10 +218,10 @@ def _checked(entries: ArrayLike) -> np.ndarray:
                 f" row {number} has {row.size} entries"
             )
     matrix = np.array(rows)
-    for i, j in np.argwhere(~np.isfinite(matrix) | (matrix < 0)):
+    for to, source in np.argwhere(~np.isfinite(matrix) | (matrix < 0)):
         raise DataError(
-            f"entries must be finite and not negative, but row {i + 1}, column {j + 1}"
-            f" is {matrix[i, j]:g}"
+            f"entries must be finite and not negative, but row {to + 1}, column {source + 1}"
+            f" is {matrix[to, source]:g}"
         )
     matrix.flags.writeable = False
     return matrix

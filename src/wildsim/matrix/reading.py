@@ -6,13 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError
 from wildsim.matrix.projection import ProjectionMatrix
 from wildsim.matrix.vital_rates import MAX_STAGES, StagedMatrix
-from wildsim.tables.cells import folded, words
-from wildsim.tables.options import Notes, ReadOptions, listing
-from wildsim.tables.squares import NumberBlock, Square, read_blocks
+from wildsim.tables import (
+    MissingEntryError,
+    Notes,
+    NumberBlock,
+    ReadOptions,
+    Square,
+    folded,
+    listing,
+    read_blocks,
+    words,
+)
 
 _ROLES = {
     "whole": r"a|whole|projection",
@@ -32,7 +40,10 @@ def read_matrix(
     clonal: Path | None = None,
     this_year: str | None = None,
 ) -> StagedMatrix:
-    """`this_year` says whether this year's stages are the "columns", as usual, or the "rows"."""
+    """Return the matrix in `path`, joined with any parts in `fecundity` and `clonal`.
+
+    `this_year` says whether this year's stages are the "columns", as usual, or the "rows".
+    """
     blocks = _chosen(path, options, notes)
     if (fecundity or clonal) and list(blocks) == ["whole"]:
         blocks = {"": blocks["whole"]}  # People call a survival matrix A too.
@@ -50,7 +61,7 @@ def read_matrix(
     for block in blocks.values():
         if len(block.body) > MAX_STAGES + 2:
             raise DataError(f"{block.source}: a matrix may have up to {MAX_STAGES} stages")
-    squares = {role: block.square(options) for role, block in blocks.items()}
+    squares = _squares(blocks, options, notes)
     first = next((one for one in squares.values() if one.names), next(iter(squares.values())))
     parts = {role: _aligned(one, first) for role, one in squares.items()}
     if this_year == "rows":
@@ -65,7 +76,10 @@ def read_matrix(
 
 
 def _chosen(path: Path, options: ReadOptions, notes: Notes) -> dict[str, NumberBlock]:
-    """The one matrix that is meant, as blocks by role; "" is the role of one without a name."""
+    """Return the one matrix in the file that is meant, as blocks by role.
+
+    A block whose name gives no role has the role "".
+    """
     blocks = read_blocks(path, replace(options, sheet=None), notes)
     groups: dict[str, dict[str, NumberBlock]] = {}
     for name, block in blocks.items():
@@ -94,6 +108,23 @@ def _chosen(path: Path, options: ReadOptions, notes: Notes) -> dict[str, NumberB
     return next(iter(choices.values()))
 
 
+def _squares(
+    blocks: dict[str, NumberBlock], options: ReadOptions, notes: Notes
+) -> dict[str, Square]:
+    """Return each block as a square matrix, or only the whole one if a part lacks an entry.
+
+    COMADRE has NA for the parts of a matrix that could not be divided.
+    """
+    whole = {"whole": blocks["whole"].square(options)} if "whole" in blocks else {}
+    try:
+        return {role: whole.get(role) or block.square(options) for role, block in blocks.items()}
+    except MissingEntryError as error:
+        if not whole:
+            raise
+        notes.warnings.append(f"{error}. So the whole matrix was read, without its parts.")
+        return whole
+
+
 def _ends_in(name: str, end: str) -> bool:
     return f"${folded(name)}".endswith(f"${folded(end)}")
 
@@ -116,7 +147,7 @@ def _aligned(square: Square, first: Square) -> np.ndarray:
 def _combined(
     parts: dict[str, np.ndarray], source: str, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The whole matrix and, if the parts tell, its offspring."""
+    """Return the whole matrix and its offspring, which are None if the parts do not tell."""
     if len(parts) == 1:
         ((role, entries),) = parts.items()
         if role not in ("", "whole"):
@@ -126,12 +157,14 @@ def _combined(
         return entries, None
     young = [parts[role] for role in ("fecundity", "clonal") if role in parts]
     offspring = np.sum(young, axis=0)
-    whole, survival = parts.get("whole"), parts.get("survival", parts.get(""))
+    whole = parts.get("whole")
+    survival = parts.get("survival", parts.get(""))
     if "" in parts and young and offspring.any() and (parts[""] >= offspring)[offspring > 0].all():
         is_whole = np.allclose(parts[""][offspring > 0], offspring[offspring > 0])
         if is_whole or parts[""].sum(axis=0).max() > 1 + _ROUNDING:
             notes.facts.append(f"{source} already holds the offspring, so they were not added.")
-            whole, survival = parts[""], None
+            whole = parts[""]
+            survival = None
         else:
             notes.warnings.append(
                 f"{source} was taken as survival alone, and the offspring were added. If it"
@@ -151,11 +184,15 @@ def _combined(
 
 
 def _looks_transposed(entries: np.ndarray, offspring: np.ndarray | None) -> bool:
-    """Offspring go down the first column, where they would usually go along the first row."""
+    """Return whether the rows, and not the columns, seem to be this year's stages.
+
+    Offspring then go down the first column, where they would usually go along the first row.
+    """
     if offspring is not None:
         by_column, by_row = ((entries - offspring).sum(axis=k).max() for k in (0, 1))
         if (by_column > 1.01) != (by_row > 1.01):
             return by_column > 1.01
-    below, above = np.tril(entries, -1), np.triu(entries, 1)
+    below = np.tril(entries, -1)
+    above = np.triu(entries, 1)
     moves_up = np.diag(entries, 1).all() and not np.diag(entries, -1).all()
     return bool((below.max() > 1 >= above.max()) or (moves_up and entries[-1, 0] > 0))

@@ -11,8 +11,8 @@ from wildsim.files import write_csv
 from wildsim.matrix import figures
 from wildsim.matrix.results import NOT_FEASIBLE, matrix_tables
 from wildsim.matrix.vital_rates import Perturbation, StagedMatrix
-from wildsim.report.page import Page
-from wildsim.tables.options import Notes
+from wildsim.report import Page
+from wildsim.tables import Notes
 
 TABLES = (
     "indices",
@@ -37,12 +37,16 @@ _MEANINGS = {
     "convergence_years": "the last year in which growth from any start misses λ by more than 1%",
     "convt": "the same as popdemo counts it: the first year from which none does",
 }
+_STEADY = 5e-4  # A λ this close to 1 is a yearly change that would print as 0.0%.
 
 
 def write_results(
     model: StagedMatrix, own: Mapping[str, np.ndarray], notes: Notes, title: str, out: Path
 ) -> list[str]:
-    """`own` has further starting structures. Returns the findings, and adds to the warnings."""
+    """Write the tables and the report in `out`, and return the findings as sentences.
+
+    `own` holds further starting structures, by name. Any warnings are added to `notes`.
+    """
     tables = matrix_tables(model, model.starts() | dict(own), _TOLERANCE, _PERTURBATION)
     values = tables["matrices"].iloc[0].to_dict() | dict(tables["indices"].to_numpy())
     values["growth_rate"] = values.pop("lambda")
@@ -80,9 +84,10 @@ def _findings(
     tables: Mapping[str, pd.DataFrame],
     own: list[str],
 ) -> list[tuple[str, str]]:
+    """Return a heading and a text for each main result. `own` names the user's structures."""
     rate = values["growth_rate"]
     trend = f"{'grows' if rate > 1 else 'shrinks'} by {abs(rate - 1):.1%} a year"
-    trend = "holds steady" if abs(rate - 1) < 5e-4 else trend
+    trend = "holds steady" if abs(rate - 1) < _STEADY else trend
     found = [("Growth.", f"λ is {rate:.4f}: in the long run the population {trend}.")]
     if pd.notna(values["inertia_lower"]):
         text = f"The starting structure can leave it {values['inertia_lower']:.3g} to"
@@ -96,13 +101,14 @@ def _findings(
         ties = np.isclose(entries["elasticity"], top["elasticity"]).sum() - 1
         move = f"{model.stages[top['column'] - 1]} to {model.stages[top['row'] - 1]}"
         text = f"The largest elasticity, {top['elasticity']:.2f}, is of the entry from stage {move}"
-        found.append(("Vital rates.", text + f", and {ties} more share it" * bool(ties) + "."))
+        if ties:
+            text += f", and {ties} more share it"
+        found.append(("Vital rates.", text + "."))
     changes = tables["stabilising_changes"].dropna(subset="change")
-    if abs(rate - 1) >= 5e-4:
+    if abs(rate - 1) >= _STEADY:
         text = "No change in one rate alone would hold it steady."
-        for row in changes.loc[
-            (changes["change"] / changes["value"]).abs().nsmallest(1).index
-        ].itertuples():
+        relative_change = (changes["change"] / changes["value"]).abs()
+        for row in changes.loc[relative_change.nsmallest(1).index].itertuples():
             text = f"The smallest relative change that would hold it steady is in {row.kind} from"
             text += f" stage {row.from_stage} to {row.to_stage}: {row.value:.4g} to"
             text += f" {row.value + row.change:.4g}."
@@ -148,8 +154,10 @@ def _add_transients(page: Page, tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def _add_changes(page: Page, model: StagedMatrix, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Add the section on the changes that make λ = 1, and on the transfer functions."""
     page.heading("Changes in vital rates")
-    changes, growth = tables["stabilising_changes"], tables["transfer_lambda"]
+    changes = tables["stabilising_changes"]
+    growth = tables["transfer_lambda"]
     needed = (changes["value"] + changes["change"]).map("{:.4g}".format)
     shown = changes[["rate", "kind", "from_stage", "to_stage", "value", "change"]]
     page.table(
@@ -161,7 +169,9 @@ def _add_changes(page: Page, model: StagedMatrix, tables: Mapping[str, pd.DataFr
     if growth.empty:
         return
     drawn = growth["rate"].nunique()
-    some = f" These are the {drawn} rates with the largest elasticities." * (drawn < len(changes))
+    some = ""
+    if drawn < len(changes):
+        some = f" These are the {drawn} rates with the largest elasticities."
     page.figure(
         "transfer_lambda",
         partial(figures.growth_transfer, growth),

@@ -1,4 +1,4 @@
-"""The tables of one matrix's results. One that does not exist is NaN, and is explained."""
+"""The tables of one matrix's results. A result that does not exist is NaN, and is explained."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -21,7 +21,10 @@ def matrix_tables(
     tolerance: float,
     perturbation: Perturbation,
 ) -> dict[str, pd.DataFrame]:
-    """`structures` are shares, by name. Growth within `tolerance` of λ has converged."""
+    """Return the tables of the matrix's results, by name.
+
+    `structures` are the starting shares, by name. Growth within `tolerance` of λ has converged.
+    """
     results = _Results(model, structures, tolerance)
     tables = {
         "indices": results.indices(),
@@ -41,16 +44,21 @@ class _Results:
     def __init__(
         self, model: StagedMatrix, structures: Mapping[str, np.ndarray], tolerance: float
     ) -> None:
-        self.model, self.matrix, self.tolerance = model, model.matrix, tolerance
-        self.start_names, self.starts = list(structures), np.array(list(structures.values()))
+        self.model = model
+        self.matrix = model.matrix
+        self.tolerance = tolerance
+        self.start_names = list(structures)
+        self.starts = np.array(list(structures.values()))
         self.undefined: dict[str, str] = {}
-        matrix, stages = self.matrix, len(self.matrix)
+        matrix = self.matrix
+        stages = len(self.matrix)
         square = (stages, stages)
         self.sensitivity = self._attempt("sensitivities", lambda: matrix.sensitivities, square)
         self.elasticity = self._attempt("elasticities", lambda: matrix.elasticities, square)
         self.by_stage = self._transients(np.eye(stages))
 
     def indices(self) -> pd.DataFrame:
+        """Return a table of λ and the extremes of the transient indices over all stages."""
         by_stage = self.by_stage
         values = {
             "lambda": self.matrix.growth_rate,
@@ -64,6 +72,7 @@ class _Results:
         return pd.DataFrame({"index": list(values), "value": list(values.values())})
 
     def description(self) -> pd.DataFrame:
+        """Return one row that describes the matrix's form, and how fast it converges."""
         damping = float(self._attempt("damping ratio", lambda: self.matrix.damping_ratio))
         fading = -math.log(self.tolerance)
         row = {
@@ -73,12 +82,13 @@ class _Results:
             "damping_ratio": damping,
             "damping_years": fading / math.log(damping) if damping > 1 else np.nan,
             "convergence_years": self.by_stage["convergence_years"].max(),
-            # popdemo gives the first year that is within the tolerance; we, the last that is not.
+            # popdemo's convt is the first year within the tolerance, not the last one outside it.
             "convt": self.by_stage["convergence_years"].max() + 1,
         }
         return pd.DataFrame([row])
 
     def stages(self) -> pd.DataFrame:
+        """Return a table of each stage's stable share, reproductive value and transients."""
         matrix = self.matrix
         stable = self._attempt("stable structure", lambda: matrix.stable_structure, len(matrix))
         value = self._attempt("reproductive value", lambda: matrix.reproductive_value, len(matrix))
@@ -94,7 +104,7 @@ class _Results:
         return pd.DataFrame({"stage": numbers, **columns, "name": self.model.stages})
 
     def stage_paths(self) -> pd.DataFrame:
-        """Relative size from each stage alone, until well after its growth has converged."""
+        """Return the relative size from each stage alone, until well after growth converges."""
         converged = np.nan_to_num(self.by_stage["convergence_years"], nan=15).max()
         years = int(np.clip(1.5 * converged, 10, 200))
         sizes = np.ones((years + 1, len(self.matrix)))
@@ -106,6 +116,7 @@ class _Results:
         return pd.DataFrame({"stage": stage + 1, "year": when, "relative_size": sizes.ravel()})
 
     def sensitivities(self) -> pd.DataFrame:
+        """Return a table of each entry's value, sensitivity and elasticity."""
         names = {rate.entry: rate.name.removesuffix(f"_{rate.kind}") for rate in self.model.rates}
         entries = list(np.ndindex(self.matrix.entries.shape))
         return pd.DataFrame(
@@ -120,6 +131,7 @@ class _Results:
         )
 
     def stabilising_changes(self) -> pd.DataFrame:
+        """Return a table of the change in each rate alone that makes λ = 1, where feasible."""
         rows = []
         for rate in self.model.rates:
             most = self.matrix.entries[rate.entry] + rate.room
@@ -135,15 +147,16 @@ class _Results:
         return pd.DataFrame({"structure": self.start_names, **self._transients(self.starts)})
 
     def transfer_functions(self, options: Perturbation) -> dict[str, pd.DataFrame]:
+        """Return tables of λ and of inertia, as each of the most elastic rates changes."""
         rates = self.model.rates
         most_elastic = np.argsort([-self.elasticity[rate.entry] for rate in rates], kind="stable")
-        growth, inertias = [], []
+        growth = []
+        inertias = []
         for rate in (rates[k] for k in sorted(most_elastic[: options.max_rates])):
             rise = min(rate.room, options.largest_rise * rate.value)
             changes = np.union1d(np.linspace(-rate.value, rise, options.points).round(12), 0)
-            changes = (
-                changes.clip(min=-min(rate.value, self.matrix.entries[rate.entry])) + 0.0
-            )  # No negative entry, and no -0.
+            # No change may make the entry negative. Adding 0.0 turns any -0 into 0.
+            changes = changes.clip(min=-min(rate.value, self.matrix.entries[rate.entry])) + 0.0
             exact = transfer_function(self.matrix, rate.entry, changes, self.starts)
             linear = self.matrix.growth_rate + changes * self.sensitivity[rate.entry]
             for k, change in enumerate(changes):
@@ -157,7 +170,10 @@ class _Results:
         }
 
     def _transients(self, starts: np.ndarray) -> dict[str, np.ndarray]:
-        matrix, tolerance, count = self.matrix, self.tolerance, len(starts)
+        """Return each transient index by name, with a value for each starting structure."""
+        matrix = self.matrix
+        tolerance = self.tolerance
+        count = len(starts)
         first_step = self._attempt(
             "reactivity, first-step attenuation",
             lambda: starts @ matrix.standardised.sum(axis=0),

@@ -18,14 +18,14 @@ _MAX_YEARS = 2**17
 
 
 class Extremes(NamedTuple):
-    """One entry for each structure."""
+    """The lowest and the highest relative size, with one entry for each structure."""
 
     lowest: np.ndarray
     highest: np.ndarray
 
 
 def inertia(matrix: ProjectionMatrix, structures: ArrayLike | None = None) -> np.ndarray:
-    """(structures,): the relative size in the long run."""
+    """Return each structure's relative size in the long run, as (structures,)."""
     if matrix.period > 1:
         raise UndefinedError(
             f"the stage structure cycles every {matrix.period} years and never settles"
@@ -34,7 +34,10 @@ def inertia(matrix: ProjectionMatrix, structures: ArrayLike | None = None) -> np
 
 
 def size_extremes(matrix: ProjectionMatrix, structures: ArrayLike | None = None) -> Extremes:
-    """Maximum attenuation and amplification: the extreme relative sizes from year 1 onwards."""
+    """Return each structure's lowest and highest relative size from year 1 onwards.
+
+    These are its maximum attenuation and its maximum amplification.
+    """
     # The long-run mean stands for the limit, which a population may approach but never reach.
     by_stage = np.vstack([_sizes_until_settled(matrix)[1:], matrix.long_run_weights])
     sizes = by_stage @ _shares(matrix, structures).T
@@ -44,9 +47,10 @@ def size_extremes(matrix: ProjectionMatrix, structures: ArrayLike | None = None)
 def convergence_time(
     matrix: ProjectionMatrix, structures: ArrayLike | None = None, tolerance: float = 0.01
 ) -> np.ndarray:
-    """(structures,): the last year whose growth misses λ by more than `tolerance`, as a share.
+    """Return the last year whose growth misses λ by more than `tolerance`, as (structures,).
 
-    It is 0 if no year's does, and NaN for a structure that never comes to grow at λ.
+    `tolerance` is a share of λ. The result is 0 if no year's growth misses by that much, and NaN
+    for a structure that never comes to grow at λ.
     """
     persists = inertia(matrix, structures) > 0
     sizes = _sizes_until_settled(matrix) @ _shares(matrix, structures).T
@@ -60,7 +64,7 @@ def _shares(matrix: ProjectionMatrix, structures: ArrayLike | None) -> np.ndarra
 
 
 def _sizes_until_settled(matrix: ProjectionMatrix) -> np.ndarray:
-    """(years, stages): relative sizes from year 0, until they only repeat themselves."""
+    """Return relative sizes from year 0 until they only repeat themselves, as (years, stages)."""
     scale = matrix.long_run_weights.max()
     power = matrix.standardised
     cycle = np.linalg.matrix_power(power, matrix.period)

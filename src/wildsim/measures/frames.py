@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError, SettingsError
+from wildsim.measures.groups import group_labels
 from wildsim.measures.performance import NEED_LIMITS, NEED_SE, proportion
 from wildsim.measures.scoring import Scorer
 from wildsim.measures.stopping import least_share
-from wildsim.study.contract import Work
-from wildsim.study.results import Z_95, wald_p_values
+from wildsim.study import Z_95, Work, wald_p_values
 
 COLUMNS = ("measure", "value", "mcse", "n")
 
@@ -29,7 +29,7 @@ def summarize(
     alpha: float = 0.05,
     measures: Mapping[str, Callable[[pd.DataFrame], float]] | None = None,
 ) -> pd.DataFrame:
-    """Bias, coverage and the other measures, from one row for each replicate.
+    """Return bias, coverage and the other measures, from one row for each replicate.
 
     `truth` is a number or a column of `frame`; without it, the estimates get a mean and quantiles.
     `estimate`, `se`, `lower`, `upper` and `p_value` name columns. Without `lower` and `upper`,
@@ -38,7 +38,8 @@ def summarize(
     finite estimate is a failed fit: it lowers `convergence` and enters no other measure.
 
     The result has the columns `by`, then measure, value, mcse and n. A group column with one of
-    those four names gets the prefix `by_`.
+    those four names gets the prefix `by_`. Labels that differ only in case, in spacing or in how a
+    number is written stay apart, with a warning.
     """
     groups = [by] if isinstance(by, str) else list(dict.fromkeys(by))
     for name in groups:
@@ -54,10 +55,11 @@ def summarize(
 
     group = np.zeros(len(frame), dtype=int)
     if groups:
-        keys = frame[groups].reset_index(drop=True)
+        keys = frame[groups].reset_index(drop=True).apply(group_labels)
         group = keys.groupby(groups, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-    first_rows, rows = [], []
+    first_rows = []
+    rows = []
     for positions in members:
         own = {name: column[positions, None] for name, column in values.items()}
         scored = scorer.score(own, np.arange(1, len(positions) + 1))
@@ -74,11 +76,11 @@ def summarize(
 
 
 def replicates_needed(summary: pd.DataFrame, measure: str, mcse: float) -> pd.Series:
-    """For each of the measure's rows, the replicates that bring its Monte Carlo error to `mcse`.
+    """Return the replicates that would bring the measure's Monte Carlo error to `mcse`, by row.
 
     Errors fall with the square root of the number, and fits are taken to fail as often as so far.
     """
-    is_last = summary["measure"] == "convergence"  # of its group's rows
+    is_last = summary["measure"] == "convergence"  # It is the last of each group's rows.
     rows = summary[summary["measure"] == measure]
     attempted = summary["n"].where(is_last).bfill()[rows.index]
     variance = rows["mcse"] ** 2
@@ -97,19 +99,26 @@ def _values(
     upper: str | None,
     p_value: str | None,
 ) -> dict[str, np.ndarray]:
+    """Return the checked truth, estimate, se, limits and p-value of each row, by name.
+
+    Without columns of their own, the limits and p-values are Wald's.
+    """
     if (lower is None) != (upper is None):
         raise DataError("an interval needs both its lower and its upper limit")
     is_named = isinstance(truth, str) or truth is None
     true = _numbers(frame, truth) if is_named else np.full(len(frame), truth, float)  # type: ignore[arg-type]
     if truth is not None and not np.isfinite(true).any():
         raise DataError(f"the truth, {truth}, has no finite value")
-    estimates, errors = _numbers(frame, estimate), _numbers(frame, se)
+    estimates = _numbers(frame, estimate)
+    errors = _numbers(frame, se)
     _refuse(frame, errors < 0, f"the standard error in {se!r} is negative")
     errors[np.isinf(errors)] = np.nan
     if lower is None:
-        low, high = estimates - Z_95 * errors, estimates + Z_95 * errors
+        low = estimates - Z_95 * errors
+        high = estimates + Z_95 * errors
     else:
-        low, high = _numbers(frame, lower), _numbers(frame, upper)
+        low = _numbers(frame, lower)
+        high = _numbers(frame, upper)
         _refuse(frame, low > high, f"the lower limit {lower!r} is above the upper limit {upper!r}")
     p = _numbers(frame, p_value) if p_value else wald_p_values(estimates, errors)
     _refuse(frame, (p < 0) | (p > 1), f"the p-value in {p_value!r} is not between 0 and 1")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wildsim.study.results import Z_95
+from wildsim.study import Z_95
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 OF_ESTIMATES = (
@@ -22,7 +22,10 @@ NAMES = (*OF_ESTIMATES, *NEED_SE, *NEED_LIMITS, "rejection", "convergence", "mea
 
 
 class Measure(NamedTuple):
-    """One entry for each estimand."""
+    """A measure's value, Monte Carlo standard error and number of replicates.
+
+    Each array has one entry for each estimand.
+    """
 
     value: np.ndarray
     mcse: np.ndarray
@@ -33,14 +36,19 @@ class Measure(NamedTuple):
 def performance(
     truth: np.ndarray, estimate: np.ndarray, se: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> dict[str, Measure]:
+    """Return the measures of bias, precision and coverage, by name."""
     error = estimate - truth
     relative = error / truth
     relative[np.isinf(relative)] = np.nan
-    bias, mse, variance = mean(error), mean(error**2), mean(se**2)
+    bias = mean(error)
+    mse = mean(error**2)
+    variance = mean(se**2)
     rmse = np.sqrt(mse.value)
-    empirical_se, model_se = _empirical_se(bias), _model_se(variance)
+    empirical_se = _empirical_se(bias)
+    model_se = _model_se(variance)
 
-    empirical, model = empirical_se, model_se
+    empirical = empirical_se
+    model = model_se
     unpaired = np.isnan(error) != np.isnan(se)
     if unpaired.any():
         empirical = _empirical_se(mean(np.where(unpaired, np.nan, error)))
@@ -68,28 +76,35 @@ def performance(
 
 
 def rejection(p_value: np.ndarray, alpha: float) -> Measure:
+    """Return the share of p-values that are at most `alpha`, among those that are not NaN."""
     return proportion((p_value <= alpha).sum(axis=0), (~np.isnan(p_value)).sum(axis=0))
 
 
 def is_null(truth: Any, null_value: float) -> np.ndarray:
+    """Return whether each truth equals the null value, apart from rounding."""
     return np.isclose(truth, null_value, 1e-9, 1e-12)
 
 
 def wilson(share: Any, n: Any, z: float = Z_95) -> tuple[Any, Any]:
-    """An interval that stays within 0 and 1, and keeps a width at either."""
+    """Return the limits of Wilson's interval for a share.
+
+    The interval stays within 0 and 1, and keeps a width when the share is at either.
+    """
     weight = z**2 / n
     reach = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
-    low, high = share + weight / 2 - reach, share + weight / 2 + reach
+    low = share + weight / 2 - reach
+    high = share + weight / 2 + reach
     return np.clip(low / (1 + weight), 0, 1), np.clip(high / (1 + weight), 0, 1)
 
 
 def distribution(values: np.ndarray) -> dict[str, Measure]:
-    """The measures of an outcome."""
+    """Return the measures of an outcome: its mean and its quantiles."""
     return {"mean": mean(values), **quantiles(values, QUANTILES)}
 
 
 @np.errstate(all="ignore")
 def mean(values: np.ndarray) -> Measure:
+    """Return the mean of each column, leaving out NaN, with its Monte Carlo error."""
     missing = np.isnan(values)
     gaps = missing.any()
     n = len(values) - missing.sum(axis=0) if gaps else np.full(values.shape[1], len(values))
@@ -103,20 +118,26 @@ def mean(values: np.ndarray) -> Measure:
 
 @np.errstate(all="ignore")
 def proportion(successes: np.ndarray, n: np.ndarray) -> Measure:
+    """Return the share of successes in `n` trials, with its binomial standard error."""
     share = successes / n
     return Measure(share, np.sqrt(share * (1 - share) / n), n)
 
 
 @np.errstate(all="ignore")
 def quantiles(values: np.ndarray, probabilities: dict[str, float]) -> dict[str, Measure]:
-    """The Monte Carlo error is the 95% order-statistic interval's width over 2 x 1.96."""
+    """Return the named quantiles of each column, leaving out NaN.
+
+    The Monte Carlo error is the 95% order-statistic interval's width over 2 x 1.96.
+    """
     n = len(values) - np.isnan(values).sum(axis=0)
     ordered = np.sort(values.T.copy() if len(values) else np.full((len(n), 1), np.nan))
 
     def at(probability: np.ndarray) -> np.ndarray:
         position = np.nan_to_num(probability.clip(0, 1)) * np.maximum(n - 1, 0)
-        below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
-        low, high = ordered[np.arange(len(n)), below], ordered[np.arange(len(n)), above]
+        below = np.floor(position).astype(int)
+        above = np.ceil(position).astype(int)
+        low = ordered[np.arange(len(n)), below]
+        high = ordered[np.arange(len(n)), above]
         return low + (position - below) * (high - low)
 
     measures = {}
@@ -133,7 +154,10 @@ def _empirical_se(bias: Measure) -> Measure:
 
 
 def _standardised(error: np.ndarray, bias: Measure, spread: Measure) -> Measure:
-    """The delta method, through each replicate's influence. Errors that are all 0 give 0."""
+    """Return the bias over the empirical standard error. Errors that are all 0 give 0.
+
+    Its Monte Carlo error is by the delta method, through each replicate's influence.
+    """
     value = np.where(bias.value == 0, 0, bias.value / spread.value)
     z = (error - bias.value) / spread.value
     mcse = np.where(spread.value == 0, 0, mean(z - value * z * z / 2).mcse)

@@ -9,9 +9,7 @@ import numpy as np
 from wildsim.errors import SettingsError
 from wildsim.measures import performance as built_in
 from wildsim.measures.performance import Measure
-from wildsim.study.contract import Work, load
-from wildsim.study.failures import keeping_warnings, refusing
-from wildsim.study.watching import Used, watching
+from wildsim.study import Used, Work, keeping_warnings, load, refusing, watch
 
 RESAMPLES = 200
 Values = Mapping[str, np.ndarray]  # (replicates, estimands), by column: truth, estimate and so on
@@ -19,6 +17,8 @@ Values = Mapping[str, np.ndarray]  # (replicates, estimands), by column: truth, 
 
 @dataclass
 class Scorer:
+    """The measures to compute for a group: the built-in ones, and the user's in `own`."""
+
     alpha: float = 0.05
     own: Mapping[str, Work] = field(default_factory=dict)
     used: Used = field(default_factory=lambda: Used({}, set()))  # by the user's measures
@@ -30,7 +30,7 @@ class Scorer:
     def score(
         self, values: Values, replicates: np.ndarray, only: Any = None
     ) -> Iterator[tuple[np.ndarray, dict[str, Measure]]]:
-        """Sets of measures, each with the positions of the estimands that it applies to.
+        """Yield the positions of some estimands, with the set of measures that applies to them.
 
         An outcome has just the column `value`. `only` may name the user's measures that are wanted.
         """
@@ -57,7 +57,10 @@ class Scorer:
     def _resampled(
         self, name: str, values: Values, replicates: np.ndarray, column: int
     ) -> tuple[float, float, int]:
-        """The error is the standard deviation over bootstrap samples of the replicates."""
+        """Return a user's measure of one estimand, its Monte Carlo error and the number of rows.
+
+        The error is the standard deviation over bootstrap samples of the replicates.
+        """
         import pandas as pd
 
         rows = pd.DataFrame({k: matrix[:, column] for k, matrix in values.items()})
@@ -65,12 +68,14 @@ class Scorer:
         rows = rows.dropna(subset="value" if "value" in rows else "estimate", ignore_index=True)
         if not (n := len(rows)):
             return np.nan, np.nan, 0
-        work, rng = self.own[name], np.random.default_rng(n)
-        with refusing(f"the measure {name} failed"), keeping_warnings(), watching(self.used):
+        work = self.own[name]
+        rng = np.random.default_rng(n)
+        with refusing(f"the measure {name} failed"), keeping_warnings(), watch(self.used):
             if work.bridge:
                 value, *others = work.bridge.resampled(rows, rng, RESAMPLES)
             else:
-                value, others = _number(load(work.function)(rows.copy())), []
+                value = _number(load(work.function)(rows.copy()))
+                others = []
                 for _ in range(RESAMPLES if np.isfinite(value) else 0):
                     sample = rows.take(rng.integers(n, size=n))
                     sample.index = rows.index
@@ -78,11 +83,9 @@ class Scorer:
         if not np.isfinite(value):
             return np.nan, np.nan, 0
         # If some samples give no number, the rest would understate the error.
-        return (
-            value,
-            float(np.std(others, ddof=1)) if n > 1 and np.isfinite(others).all() else np.nan,
-            n,
-        )
+        has_error = n > 1 and np.isfinite(others).all()
+        mcse = float(np.std(others, ddof=1)) if has_error else np.nan
+        return value, mcse, n
 
 
 def _number(result: Any) -> float:

@@ -1,25 +1,35 @@
-"""When a scenario has replicates enough for the Monte Carlo errors that were asked for."""
+"""Decide when a scenario has enough replicates for the Monte Carlo errors that were asked for."""
 
 import math
 from collections.abc import Iterable, Mapping
 
 from wildsim.measures.performance import Measure
 
-MET, CAPPED, UNMEASURED = "met", "capped", "no such measure"
-_FIRST, _STEP = 100, 50
-_LEAST_GROWTH, _MOST_GROWTH = 1.2, 4
+# These say why a scenario stopped.
+MET = "met"
+CAPPED = "capped"
+UNMEASURED = "no such measure"
+
+_FIRST = 100  # the fewest replicates at the first look
+_STEP = 50  # Each look is rounded up to a multiple of this.
+# The replicates grow by a factor between these from one look to the next.
+_LEAST_GROWTH = 1.2
+_MOST_GROWTH = 4
 
 
 def least_share(measure: str, alpha: float) -> float | None:
-    """A share's error is reckoned as if it were no nearer to 0 or 1 than this.
+    """Return how near to 0 or 1 a share is taken to be, at most, when its error is reckoned.
 
-    Otherwise a lucky run of hits would look precise, stop early, and be kept.
+    Otherwise a lucky run of hits would look precise, stop early, and be kept. Return None for a
+    measure that is not a share.
     """
-    is_share = measure.endswith(("coverage", "convergence"))
-    return alpha if measure == "rejection" else 0.05 if is_share else None
+    if measure == "rejection":
+        return alpha
+    return 0.05 if measure.endswith(("coverage", "convergence")) else None
 
 
 def first_look(targets: Mapping[str, float], alpha: float) -> int:
+    """Return the number of replicates at which the errors are first compared with their targets."""
     shares = [(least_share(name, alpha) or 0, error) for name, error in targets.items()]
     return _rounded(max(_FIRST, *(p * (1 - p) / error**2 for p, error in shares)))
 
@@ -27,11 +37,12 @@ def first_look(targets: Mapping[str, float], alpha: float) -> int:
 def shortfall(
     found: Iterable[tuple[str, Measure]], targets: Mapping[str, float], alpha: float
 ) -> tuple[float, bool]:
-    """The largest ratio of a variance to its target, and whether every target could be judged.
+    """Return the largest ratio of a variance to its target, and whether every target was judged.
 
-    With none to judge there is no reason to stop.
+    With none to judge there is no reason to stop, so the ratio is infinite.
     """
-    largest, judged = 0.0, set()
+    largest = 0.0
+    judged = set()
     for name, (value, mcse, n) in found:
         if name in targets and n[0] and not math.isnan(value[0]):
             p = least_share(name, alpha) or 0
@@ -42,6 +53,7 @@ def shortfall(
 
 
 def next_look(replicates: int, ratio: float) -> int:
+    """Return the number of replicates for the next look, given the ratio from `shortfall`."""
     return _rounded(replicates * min(max(ratio, _LEAST_GROWTH), _MOST_GROWTH))
 
 

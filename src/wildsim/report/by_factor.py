@@ -14,10 +14,15 @@ from wildsim.report.scores import OK_FITS, POWER, Score
 from wildsim.report.study_tables import OUTCOME, StudyTables
 
 _TIMES = " \N{MULTIPLICATION SIGN} "
-_LEAST_SHARE = 0.1  # that a sentence mentions
+_LEAST_SHARE = 0.1  # A term with a smaller share is not mentioned in a sentence.
+_MOST_SENTENCES = 3  # on how one score varies
+_MOST_TERMS = 3  # factors or interactions named in one sentence
+_MOST_LOOP_SCORES = 5  # in the nested-loop plot
 
 
 class FactorSections:
+    """The sentences, figures and table that say how each score depends on the factors."""
+
     def __init__(self, results: StudyTables, scores: Sequence[Score]) -> None:
         self._results = results
         scores = [score.of(results.groups) for score in scores]
@@ -37,6 +42,7 @@ class FactorSections:
         }
 
     def add_sentences(self, page: Page) -> None:
+        """Add the section that says which factors matter to each score."""
         entries = [
             (f"{score.label[0].upper()}{score.label[1:]}.", self._in_words(score))
             for score in self._scores
@@ -51,6 +57,7 @@ class FactorSections:
             )
 
     def add_figures(self, page: Page) -> None:
+        """Add the figures of each score by factor, and the table of the factors' shares."""
         results = self._results
         if not self._scores:
             return
@@ -64,17 +71,25 @@ class FactorSections:
             if levels.duplicated([along, *split]).any():
                 over = listed(rest) or "the scenarios at each level"
                 marks = f"Lines join the means over {over}, and each faint mark is one scenario."
+            caption = f"The {score.label}, by {listed([along, *split])}. {marks}"
+            if score.target is not None:
+                caption += " The dashed line is the target."
+            if score.label == POWER:
+                caption += " Compare only tests that keep their type-I error."
             page.figure(
                 f"{score.label}_by_factor",
                 partial(small_multiples, results, score, levels, along, split),
-                f"The {score.label}, by {listed([along, *split])}. {marks}"
-                + " The dashed line is the target." * (score.target is not None)
-                + " Compare only tests that keep their type-I error." * (score.label == POWER),
+                caption,
             )
         if results.levels.shape[1] > 1:
             page.figure(
                 "nested_loop",
-                partial(nested_loop, results, self._scores[:5], self._ranked(self._scores)),
+                partial(
+                    nested_loop,
+                    results,
+                    self._scores[:_MOST_LOOP_SCORES],
+                    self._ranked(self._scores),
+                ),
                 "Nested-loop plot of every scenario. The grey steps at the foot give each "
                 "scenario's levels, with the factor that matters most changing most slowly. A "
                 "pattern that repeats with a grey line is that factor's effect.",
@@ -92,7 +107,9 @@ class FactorSections:
             page.table("factor_shares", table, caption, shown, folded=True)
 
     def _in_words(self, score: Score) -> str:
-        found, sentences = self._shares[score.label], []
+        """Return sentences on each estimator's range of the score, and the factors behind it."""
+        found = self._shares[score.label]
+        sentences = []
         for name, shares in found.items():
             if shares is None:
                 continue
@@ -100,7 +117,7 @@ class FactorSections:
             ends = " to ".join(map(score.text, (values.idxmin(), values.idxmax())))
             terms = [
                 f"{_TIMES.join(term)} ({share:.0%})"
-                for term, share in _largest_first(shares)[:3]
+                for term, share in _largest_first(shares)[:_MOST_TERMS]
                 if share >= _LEAST_SHARE
             ]
             cause = (
@@ -108,15 +125,18 @@ class FactorSections:
             )
             subject = "It" if name == OUTCOME else f"For {name} it"
             sentences.append(f"{subject} runs from {ends}, {cause}.")
-        if len(sentences) > 3:
-            sentences[2:] = [f"It also varies for {len(sentences) - 2} more; the table has them."]
+        if len(sentences) > _MOST_SENTENCES:
+            kept = _MOST_SENTENCES - 1
+            sentences[kept:] = [
+                f"It also varies for {len(sentences) - kept} more; the table has them."
+            ]
         if flat := [name for name, shares in found.items() if shares is None]:
             subject = "It" if len(flat) == len(found) else f"For {listed(flat)} it"
             sentences.append(f"{subject} varies no more than Monte Carlo error explains.")
         return " ".join(sentences)
 
     def _ranked(self, scores: Sequence[Score]) -> pd.DataFrame:
-        """The levels, with the factor that matters most first."""
+        """Return the levels, with the factor that matters most to these scores first."""
         weight = dict.fromkeys(self._results.levels, 0.0)
         for shares in (one for score in scores for one in self._shares[score.label].values()):
             for term, share in (shares or {}).items():
@@ -126,7 +146,7 @@ class FactorSections:
         return levels[sorted(levels, key=lambda name: -weight[name])]
 
     def _effect(self) -> str | None:
-        """The factor that sets the truth, along which a power curve runs."""
+        """Return the factor that sets the truth, along which a power curve runs, or None."""
         truth = self._results.truths["mean"].groupby("scenario").first()
         for name, column in self._results.levels.items():
             by_level = truth.groupby(column, observed=True)

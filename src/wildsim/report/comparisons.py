@@ -12,13 +12,15 @@ from wildsim.report.page import with_error
 from wildsim.report.scores import Score
 from wildsim.report.study_tables import StudyTables
 from wildsim.report.style import GREY, MARKERS, MOST_INCHES, few_ticks, panels, shared_legend, short
-from wildsim.study.results import Z_95
+from wildsim.study import Z_95
 
 _FULL_COLOUR = 0.5  # the distance from the target at which the colour stops deepening
 
 
 def performance_map(results: StudyTables, scores: Sequence[Score]) -> Figure:
-    groups, shape = results.groups, (len(results.scenarios), len(results.estimators))
+    """Return a figure with a grid of scenarios by estimators for each score."""
+    groups = results.groups
+    shape = (len(results.scenarios), len(results.estimators))
     scores = [score.of(groups) for score in scores]
     scores = [score for score in scores if score.value.notna().any()] or scores[-1:]
     scores = scores[: max(int(MOST_INCHES / (0.5 + 0.15 * shape[0])), 1)]
@@ -26,7 +28,8 @@ def performance_map(results: StudyTables, scores: Sequence[Score]) -> Figure:
     room = 72 - 0.45 * max(map(len, labels))
     figure, axes = panels(len(scores), columns=1, height=0.5 + 0.25 * shape[0])
     for ax, score in zip(axes, scores, strict=True):
-        rows, target = score.rows, np.nan if score.target is None else score.target
+        rows = score.rows
+        target = np.nan if score.target is None else score.target
         lower, upper = (limit.to_numpy() for limit in score.limits)
         beyond = (lower > target + 1e-12) | (upper < target - 1e-12)
         distance = (rows["value"].to_numpy() - target) / _FULL_COLOUR
@@ -47,7 +50,7 @@ def performance_map(results: StudyTables, scores: Sequence[Score]) -> Figure:
                 weight="bold" if beyond[k] else "normal",
                 in_layout=False,
             )
-        aim = f"; target {score.scale * target:g}" * (score.target is not None)
+        aim = "" if score.target is None else f"; target {score.scale * target:g}"
         ax.set_title(f"{score.axis_label[0].upper()}{score.axis_label[1:]}{aim}", loc="left")
         ax.set_xticks(np.arange(shape[1]) + 0.5, map(short, results.estimators))
         ax.set_yticks(np.arange(shape[0]) + 0.5, labels)
@@ -60,7 +63,11 @@ def performance_map(results: StudyTables, scores: Sequence[Score]) -> Figure:
 
 
 def dot_plots(results: StudyTables, found: Mapping[str, pd.DataFrame], columns: int = 4) -> Figure:
-    """A panel for each axis label; its frame has `value` and `mcse` by group."""
+    """Return a figure of values and their 95% Monte Carlo intervals, by scenario and estimator.
+
+    There is a panel for each entry of `found`. Its key labels the axis, and its frame has `value`
+    and `mcse` by group.
+    """
     lines = max(short(name).count("\n") + 1 for name in results.scenarios)
     height = 0.7 + len(results.scenarios) * max(0.062 * len(results.estimators), 0.15 * lines, 0.3)
     figure, axes = panels(len(found), columns, height)
@@ -79,7 +86,8 @@ def _dots(ax: Axes, results: StudyTables, measure: pd.DataFrame) -> None:
         own = measure.reindex([(scenario, name) for scenario in results.scenarios])
         if own["value"].notna().any():
             y = rows + 0.8 * ((k + 0.5) / len(results.estimators) - 0.5)
-            value, reach = own["value"].to_numpy(), Z_95 * own["mcse"].to_numpy()
+            value = own["value"].to_numpy()
+            reach = Z_95 * own["mcse"].to_numpy()
             marker = MARKERS[list(results.colours).index(name) % len(MARKERS)]
             ax.hlines(y, value - reach, value + reach, color=results.colours[name], linewidth=1)
             ax.plot(

@@ -1,6 +1,6 @@
 """How much of a measure's variation between scenarios each factor accounts for.
 
-Sums of squares, less what Monte Carlo error alone would add to each.
+The shares come from sums of squares, less what Monte Carlo error alone would add to each.
 docs/explanation/verdicts.md has the method.
 """
 
@@ -13,8 +13,8 @@ from scipy.special import chdtrc
 
 Term = tuple[str, ...]  # a factor, or a pair of them
 _SIGNIFICANCE = 0.01
-_MOST_LEVELS = 12  # Beside other factors, a number with more is cut into this many classes.
-_MOST_PAIRED = 8  # factors
+_MOST_LEVELS = 12  # A numeric factor with more levels is cut into at most this many classes.
+_MOST_PAIRED = 8  # With more factors than this, their pairs are not examined.
 
 
 class Decomposer:
@@ -28,17 +28,22 @@ class Decomposer:
         self._design = cache(self._find_design)
 
     def shares(self, values: np.ndarray, variances: np.ndarray) -> dict[Term, float] | None:
-        """The terms that stand out from the error; or None, if nothing varies beyond it."""
+        """Return the share of the variation for each term that stands out from the error.
+
+        Return None if nothing varies beyond the error.
+        """
         known = np.isfinite(values) & np.isfinite(variances)
         if (n := known.sum()) < 2:
             return None
-        y, v = values[known] - values[known].mean(), variances[known]
+        y = values[known] - values[known].mean()
+        v = variances[known]
         if not np.ptp(y) > 1e-12 * np.abs(values[known]).max():
             return None
         squares = (v @ v) * (1 - 2 / n) + (v.sum() / n) ** 2
         noise = v.sum() * (1 - 1 / n)
         total = _beyond_error(y @ y, noise, squares, 1)
-        bases, found = self._bases(known.tobytes(), y), {}
+        bases = self._bases(known.tobytes(), y)
+        found = {}
         for term, basis in bases.items():
             error = basis.T @ (v[:, None] * basis)
             observed = np.sum((y @ basis) ** 2)
@@ -52,16 +57,17 @@ class Decomposer:
         return {term: excess / whole for term, excess in found.items()}
 
     def _bases(self, mask: bytes, y: np.ndarray) -> dict[Term, np.ndarray]:
-        """An orthonormal basis of what each term adds. The strongest factor enters first."""
+        """Return an orthonormal basis of what each term adds. The strongest factor enters first."""
         alone, pairs = self._design(mask)
-        found, entered = {}, np.empty((len(y), 0))
+        found = {}
+        entered = np.empty((len(y), 0))
         for term in sorted(alone, key=lambda term: -np.mean((y @ alone[term]) ** 2)):
             found[term] = _orthonormal(alone[term], entered)
             entered = np.hstack([entered, found[term]])
         return {term: basis for term, basis in (found | pairs).items() if basis.shape[1]}
 
     def _find_design(self, mask: bytes) -> tuple[dict[Term, np.ndarray], dict[Term, np.ndarray]]:
-        """The bases of each factor alone, and of what each pair adds to all the factors."""
+        """Return the bases of each factor alone, and of what each pair adds to all the factors."""
         codes = {name: own[np.frombuffer(mask, bool)] for name, own in self._codes.items()}
         n = len(next(iter(codes.values())))
         columns = {k: _indicators(own) for k, own in codes.items() if 1 < len(set(own)) <= 200}
@@ -79,7 +85,10 @@ class Decomposer:
 
 
 def _beyond_error(observed: float, expected: float, squares: float, tests: int) -> float:
-    """Under error alone, a sum of squares is nearly a multiple of chi-square (Satterthwaite)."""
+    """Return the excess of a sum of squares over what error would give, or 0 if not significant.
+
+    Under error alone, a sum of squares is nearly a multiple of chi-square (Satterthwaite).
+    """
     if expected <= 0:
         return observed
     chance = chdtrc(expected**2 / squares, observed * expected / squares)

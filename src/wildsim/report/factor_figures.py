@@ -14,11 +14,17 @@ from wildsim.report.scores import Score
 from wildsim.report.study_tables import StudyTables
 from wildsim.report.style import GREY, MARKERS, few_ticks, panels, shared_legend, short
 
-_MOST_COLUMNS, _MOST_ROWS, _MOST_TICKS = 5, 4, 8
+_MOST_COLUMNS = 5
+_MOST_ROWS = 4
+_MOST_TICKS = 8
+_LOG_AXIS_RATIO = 8  # Levels that span more than this ratio may get a logarithmic axis.
 
 
 def arrangement(levels: pd.DataFrame, first: str | None = None) -> tuple[str, list[str]]:
-    """The factor along the axis, and those across and down the panels. Earlier ones come first."""
+    """Return the factor to put along the axis, and those to put across and down the panels.
+
+    Factors in earlier columns of `levels` are preferred, and `first` takes the axis if it varies.
+    """
     sizes = levels.nunique()
     names = list(sizes.index[sizes > 1]) or list(levels)
     curves = [name for name in names if levels[name].dtype.kind in "if" and sizes[name] > 2]
@@ -33,13 +39,17 @@ def arrangement(levels: pd.DataFrame, first: str | None = None) -> tuple[str, li
 def small_multiples(
     results: StudyTables, score: Score, levels: pd.DataFrame, along: str, split: list[str]
 ) -> Figure:
+    """Return a figure of a score against the factor `along`, in panels by those in `split`."""
     across, down = ([in_order(levels[name]) for name in split] + [[None]] * 2)[:2]
     height = max(1.9, 3.2 / len(down))
     figure, axes = panels(len(across) * len(down), len(across), height, sharex=True, sharey=True)
     ticks = in_order(levels[along])
     is_number = levels[along].dtype.kind in "if"
-    x = levels[along].astype(object).map({t: t if is_number else k for k, t in enumerate(ticks)})
-    is_log = is_number and 2 < len(ticks) <= _MOST_TICKS and 0 < 8 * ticks[0] < ticks[-1]
+    tick_places = {tick: tick if is_number else k for k, tick in enumerate(ticks)}
+    x = levels[along].astype(object).map(tick_places)
+    is_log = (
+        is_number and 2 < len(ticks) <= _MOST_TICKS and 0 < _LOG_AXIS_RATIO * ticks[0] < ticks[-1]
+    )
     x = np.log(x.astype(float)) if is_log else x.astype(float)
     # Each estimator is moved a little to one side, so that its bars show.
     gap = (x.max() - x.min()) * min(0.015, 0.08 / len(results.estimators))
@@ -76,10 +86,14 @@ def small_multiples(
 
 
 def nested_loop(results: StudyTables, scores: Sequence[Score], levels: pd.DataFrame) -> Figure:
-    """Rücker and Schwarzer (2014), BMC Medical Research Methodology 14:129."""
+    """Return a nested-loop plot of every scenario, with a panel for each score.
+
+    The plot is that of Rücker and Schwarzer (2014), BMC Medical Research Methodology 14:129.
+    """
     levels = levels.sort_values(list(levels)).iloc[:, :8]
     figure, axes = panels(len(scores) + 1, columns=1, height=1.9, sharex=True)
-    edges, width = np.arange(len(levels) + 1), 1.1 if len(levels) < 300 else 0.5
+    edges = np.arange(len(levels) + 1)
+    width = 1.1 if len(levels) < 300 else 0.5
 
     def steps(ax: Axes, values: Any, weight: float = 1, **style: Any) -> None:
         ax.plot(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), linewidth=width * weight, **style)
@@ -87,7 +101,8 @@ def nested_loop(results: StudyTables, scores: Sequence[Score], levels: pd.DataFr
     for ax, score in zip(axes, scores, strict=False):
         wide = score.scale * score.value.unstack().loc[levels.index]
         for name in results.estimators:
-            colour, weight = results.colours[name], _weight(results, name)
+            colour = results.colours[name]
+            weight = _weight(results, name)
             steps(ax, wide[name].to_numpy(), weight, color=colour, label=short(name))
         ax.set_ylabel(short(score.axis_label))
         _finish(ax, score)
@@ -105,7 +120,7 @@ def nested_loop(results: StudyTables, scores: Sequence[Score], levels: pd.DataFr
 
 
 def _weight(results: StudyTables, name: str) -> float:
-    """Earlier lines are thicker, so that they show behind equal ones."""
+    """Return an estimator's line width. Earlier lines are thicker, to show behind equal ones."""
     return 1.9 - results.estimators.index(name) / max(len(results.estimators) - 1, 1)
 
 

@@ -1,6 +1,7 @@
 """The report of a study that has none of its own."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import partial, wraps
 from pathlib import Path
 
 import pandas as pd
@@ -15,15 +16,44 @@ from wildsim.report.scores import Score, one_bias
 from wildsim.report.study_tables import OUTCOME, StudyTables, rows_of
 from wildsim.report.verdicts import Verdicts
 from wildsim.report.year_figures import by_year
-from wildsim.study.contract import Study
+from wildsim.study import Study
+
+Report = Callable[[Study, Path, int], None]
+
+
+def unless_standard_is_needed(report: Report) -> Report:
+    """Return `report`, wrapped so that the standard report replaces it where that is needed.
+
+    Only the standard report shows factors, `precision` and common random numbers.
+    """
+
+    @wraps(report)
+    def write(study: Study, folder: Path, threads: int) -> None:
+        (report if study.is_plain else write_report)(study, folder, threads)
+
+    return write
 
 
 def write_report(study: Study, folder: Path, threads: int) -> None:
-    title, _, rest = (study.description or study.name).partition("\n")
+    """Write the standard report.html in `folder`, from the tables there."""
+    title = (study.description or study.name).partition("\n")[0]
+    replicates = pd.read_parquet(folder / "scenarios.parquet")["replicates"]
+    counts = " to ".join(f"{n:,}" for n in replicates.agg(["min", "max"]).unique())
+    scenarios = "1 scenario" if len(replicates) == 1 else f"{len(replicates):,} scenarios"
+    size = f"{scenarios}, {counts} replicates each" if study.scenarios else ""
+    page = Page(folder, title.rstrip("."), size)
+    add_standard_sections(page, study, folder)
+    page.write(threads)
+
+
+def add_standard_sections(page: Page, study: Study, folder: Path) -> None:
+    """Add all that the standard report shows to a page of your own.
+
+    That is the warnings, the verdicts, the measures, the design and the provenance. `study` and
+    `folder` are those that your report's function was given.
+    """
+    rest = (study.description or "").partition("\n")[2]
     scenarios = pd.read_parquet(folder / "scenarios.parquet")
-    counts = " to ".join(f"{n:,}" for n in scenarios["replicates"].agg(["min", "max"]).unique())
-    size = f"{len(scenarios):,} scenario{'s' * (len(scenarios) > 1)}, {counts} replicates each"
-    page = Page(folder, title.rstrip("."), size if study.scenarios else "")
     results = StudyTables.load(study, folder)
     for remark in results.remarks:
         page.warning(remark)
@@ -38,7 +68,6 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
         page.text(paragraph)
     _add_settings(page, study)
     page.provenance(study.provenance())
-    page.write(threads)
 
 
 def _add_estimators(page: Page, study: Study, results: StudyTables) -> None:
@@ -100,8 +129,9 @@ def _add_scenario_differences(page: Page, study: Study, results: StudyTables, fo
     pairs = scenario_differences(rows, results.headline, results.alpha, results.levels)
     if len(pairs := pairs[pairs["n"] > 0]):
         page.heading("Differences between scenarios")
+        hidden = ["estimand"] if study.estimators else ["estimand", "estimator"]
         page.sortable(
-            pairs.drop(columns=["estimand", *["estimator"] * (not study.estimators)]),
+            pairs.drop(columns=hidden),
             f"Each scenario minus its reference, for {results.headline}. The scenarios share their "
             "random numbers, so each difference and its error are paired by replicate.",
             name="scenario_differences",
@@ -113,14 +143,13 @@ def _add_precision(page: Page, study: Study, results: StudyTables, scenarios: pd
     capped = scenarios.loc[scenarios["precision"] == stopping.CAPPED, "scenario"]
     cap = f"the cap of {study.settings.replicates:,}"
     page.heading("Replicates and precision")
+    if len(capped):
+        stopped = f"These hit {cap} first: {listed(capped)}."
+    else:
+        stopped = f"None was stopped by {cap}."
     page.text(
         f"The Monte Carlo errors asked of {results.headline} were {asked}. That took "
-        f"{scenarios['replicates'].sum():,} replicates in all. "
-        + (
-            f"These hit {cap} first: {listed(capped)}."
-            if len(capped)
-            else f"None was stopped by {cap}."
-        )
+        f"{scenarios['replicates'].sum():,} replicates in all. {stopped}"
     )
     table = scenarios[["scenario", "replicates", "precision"]]
     table = table.sort_values("precision", key=lambda k: k == stopping.MET, kind="stable")
@@ -131,7 +160,8 @@ def _add_precision(page: Page, study: Study, results: StudyTables, scenarios: pd
 def _add_settings(page: Page, study: Study) -> None:
     settings = scenario_settings(study).astype(str).rename_axis("scenario")
     table = settings.reset_index(allow_duplicates=True)
-    caption, shown = "The settings of each scenario.", table
+    caption = "The settings of each scenario."
+    shown = table
     if settings.shape[1] > 8:
         caption = "The settings in which the scenarios differ. The CSV file has the rest too."
         shown = table.loc[:, [True, *(settings.nunique(dropna=False) > 1)]]

@@ -1,4 +1,4 @@
-"""Tables as a page holds them."""
+"""Data frames in the forms that a report's HTML page needs."""
 
 import base64
 import gzip
@@ -10,7 +10,9 @@ import pandas as pd
 
 _NUMBER = re.compile(r"[-+\d.,e±?%() \N{EN DASH}]{1,28}")
 _PAGE_WIDTH = 118  # in digits
-_PADDING, _LEAST_TEXT, _MOST_UNBROKEN = 2.5, 16, 26
+_PADDING = 2.5
+_LEAST_TEXT = 16
+_MOST_UNBROKEN = 26
 
 
 def cell_text(value: Any) -> str:
@@ -22,19 +24,25 @@ def cell_text(value: Any) -> str:
 
 
 def pieces(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table too wide for the page goes on below, with its first columns again."""
+    """Return a table as pieces that each fit the page's width, with their columns and rows.
+
+    A table too wide for the page goes on below, with its first columns again.
+    """
     names = list(map(str, table.columns))
     cells = [list(map(cell_text, table.iloc[:, k].tolist())) for k in range(len(names))]
     is_number = [all(map(_NUMBER.fullmatch, column)) for column in cells]
-    widths, kinds = [], []
+    widths = []
+    kinds = []
     for name, column, unbroken in zip(names, cells, is_number, strict=True):
         longest = max(map(len, column), default=0)
         unbroken = unbroken or longest <= _MOST_UNBROKEN
         kinds.append("unbroken" if unbroken else "long")
         heading = min(max(map(len, re.split(r"[\s_]", name))) + 1, _LEAST_TEXT)
         widths.append(_PADDING + max(heading, longest if unbroken else _LEAST_TEXT))
+    # Every piece repeats the columns before the first one of numbers: at least one, at most three.
     keys = list(range(max([*is_number[:3], True].index(True), 1)))
-    room, groups = _PAGE_WIDTH - sum(widths[: len(keys)]), [list[int]()]
+    room = _PAGE_WIDTH - sum(widths[: len(keys)])
+    groups: list[list[int]] = [[]]
     others = range(len(keys), len(names))
     even = sum(widths[len(keys) :]) / max(np.ceil(sum(widths[len(keys) :]) / room), 1)
     for k in others:
@@ -52,8 +60,12 @@ def pieces(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def packed(table: pd.DataFrame) -> dict[str, Any]:
-    """For sortable.js: the labels of each text column, and every column as compressed doubles."""
-    labels, columns = [], []
+    """Return a table in the form that sortable.js reads.
+
+    That is the labels of each text column, and every column as compressed doubles.
+    """
+    labels = []
+    columns = []
     for _, column in table.items():
         codes, names = (column, None) if column.dtype.kind in "iuf" else pd.factorize(column)
         labels.append(None if names is None else list(map(str, names)))

@@ -6,21 +6,26 @@ from pathlib import Path
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
-from wildsim.study.contract import Study
+from wildsim.study import Study
 
-MOST_SCENARIOS = 12  # that a figure shows one by one
+MOST_SCENARIOS = 12  # A figure shows up to this many scenarios one by one.
 UNSET = "default"
 
 
 def scenario_levels(study: Study, folder: Path) -> pd.DataFrame:
-    """Numbers stay numbers. Anything else is text, in the order of first appearance."""
+    """Return the levels, with a row for each scenario and a column for each factor that varies.
+
+    Numbers stay numbers. Anything else is text, in the order of first appearance. The frame is
+    empty for a study with few scenarios and no declared factors.
+    """
     if declared := list(study.factors["scenarios"]):
         table = pd.read_parquet(folder / "scenarios.parquet").set_index("scenario")[declared]
     elif len(study.chosen_scenarios) > MOST_SCENARIOS:
         table = scenario_settings(study)
     else:
         return pd.DataFrame()
-    found, seen = {}, set()
+    found = {}
+    seen = set()
     for name, column in table.items():
         if column.dtype.kind not in "if" or column.isna().any():
             texts = [
@@ -31,9 +36,8 @@ def scenario_levels(study: Study, folder: Path) -> pd.DataFrame:
         # A setting that always changes with another says nothing more.
         if codes.any() and codes.tobytes() not in seen:
             seen.add(codes.tobytes())
-            found["scenario" if name == "factor_scenario" else name.removeprefix("factor_")] = (
-                column
-            )
+            factor = "scenario" if name == "factor_scenario" else name.removeprefix("factor_")
+            found[factor] = column
     return pd.DataFrame(found).rename_axis(None)
 
 
@@ -53,6 +57,7 @@ def in_order(column: pd.Series) -> list:
 
 
 def listed(names: Iterable[str], last: str = "and", most: int = 12) -> str:
+    """Return the names as "a, b and c". Past `most` names, the last entry counts the rest."""
     some = list(names)
     if len(some) > most:
         some[most - 1 :] = [f"{len(some) - most + 1:,} more"]

@@ -5,6 +5,7 @@ import io
 import multiprocessing
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 import fontTools.subset
 import jinja2
 import matplotlib as mpl
-import matplotlib.backends.backend_pdf  # here, so that each fork need not import it
+import matplotlib.backends.backend_pdf  # It is imported here, so that each fork need not do it.
 import pandas as pd
 import yaml
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -22,11 +23,12 @@ from matplotlib.figure import Figure
 from wildsim.files import atomically, remove, slug, write_csv, write_text
 from wildsim.report.html_tables import cell_text, packed, pieces
 from wildsim.report.style import STYLE
-from wildsim.store.overview import digits_for
+from wildsim.store import digits_for
 
 Draw = Callable[[], Figure]
 _TEMPLATE = Path(__file__).with_name("page.html")
-# A PDF never reads a font's layout tables, and to trim them takes a fifth of a figure's time.
+# A PDF never reads a font's layout tables, so they are dropped whole. Trimming them would take a
+# fifth of a figure's time.
 getattr(fontTools.subset.Options, "_drop_tables_default", []).extend(
     ["GSUB", "GPOS", "GDEF", "MATH"]
 )
@@ -34,34 +36,43 @@ _drawing: list[tuple[Path, Draw]] = []  # Forked workers inherit this, so closur
 
 
 class Page:
-    """Add blocks in reading order, then `write`. All text is escaped."""
+    """A report under a `title` and a `subtitle`, which will be report.html in `folder`.
+
+    Add blocks in reading order, then call `write`. All text is escaped, so it is shown as given.
+    """
 
     def __init__(self, folder: Path, title: str, subtitle: str = "") -> None:
-        self._folder, self._title, self._subtitle = folder, title, subtitle
+        self._folder = folder
+        self._title = title
+        self._subtitle = subtitle
         self._blocks: list[dict[str, Any]] = []
         self._figures: list[tuple[Path, Draw]] = []
         self._tables: dict[Path, pd.DataFrame] = {}
+        self._stems: Counter[tuple[str, str]] = Counter()
 
     def heading(self, text: str) -> None:
+        """Start a section."""
         self._blocks.append({"kind": "heading", "text": text})
 
     def text(self, text: str) -> None:
+        """Add a paragraph."""
         self._blocks.append({"kind": "text", "text": text})
 
     def warning(self, text: str) -> None:
+        """Add a paragraph that stands out as a warning."""
         self._blocks.append({"kind": "warning", "text": text})
 
     def items(self, items: Iterable[tuple[str, str]]) -> None:
-        """A list whose entries are a term, in bold, and its text."""
+        """Add a list whose entries are a term, in bold, and its text."""
         self._blocks.append({"kind": "items", "entries": list(items)})
 
     def links(self, items: Iterable[tuple[str, str, str]]) -> None:
-        """A list whose entries are a term, the relative path that it leads to, and its text."""
+        """Add a list whose entries are a term, the relative path that it leads to, and its text."""
         self._blocks.append({"kind": "links", "entries": list(items)})
 
     def figure(self, name: str, draw: Draw, caption: str) -> None:
-        """`draw` is called later, and its figure is saved as figures/<name>.png and .pdf."""
-        self._figures.append((self._folder / "figures" / slug(name), draw))
+        """Add the matplotlib figure that `draw()` returns, and save it in figures/."""
+        self._figures.append((self._place("figures", name), draw))
         self._blocks.append({"kind": "figure", "number": len(self._figures), "text": caption})
 
     def table(
@@ -73,12 +84,13 @@ class Page:
         folded: bool = False,
         most: int = 600,
     ) -> None:
-        """With a name, `data` is saved in tables/. The page has `shown`, if that is to differ."""
+        """Add a data frame, or `shown` in its place, and save it in tables/ if it has a name."""
         if name:
-            self._tables[self._folder / "tables" / f"{slug(name)}.csv"] = data
+            self._tables[self._place("tables", name).with_suffix(".csv")] = data
         shown = data if shown is None else shown
         if len(shown) > most:
-            caption += f" These are the first {most} of {len(shown):,} rows; the CSV file has all."
+            caption += f" These are the first {most} of {len(shown):,} rows"
+            caption += "; the CSV file has all." if name else "."
         self._add_table(caption, pieces=pieces(shown.head(most)), folded=folded, packed=None)
 
     def sortable(
@@ -88,19 +100,26 @@ class Page:
         name: str | None = None,
         saved: pd.DataFrame | None = None,
     ) -> None:
-        """A long table that the reader can sort and filter. With a `name` it is also saved."""
+        """Add a long table that the reader can sort and filter. With a `name` it is also saved."""
         if name:
-            self._tables[self._folder / "tables" / f"{name}.csv"] = (
-                shown if saved is None else saved
-            )
+            data = shown if saved is None else saved
+            self._tables[self._place("tables", name).with_suffix(".csv")] = data
         self._add_table(caption, pieces=[], folded=False, packed=packed(shown))
+
+    def _place(self, subfolder: str, name: str) -> Path:
+        """Return a safe path, without its ending, that nothing else on this page is saved at."""
+        stem = slug(name) or "unnamed"
+        self._stems[subfolder, stem.lower()] += 1
+        earlier = self._stems[subfolder, stem.lower()] - 1
+        # No slug has a hyphen, so a numbered name cannot be another's.
+        return self._folder / subfolder / (f"{stem}-{earlier + 1}" if earlier else stem)
 
     def _add_table(self, caption: str, **more: object) -> None:
         number = 1 + sum(block["kind"] == "table" for block in self._blocks)
         self._blocks.append({"kind": "table", "number": number, "text": caption, **more})
 
     def provenance(self, metadata: Mapping[str, Any]) -> None:
-        """The versions, the seed and the settings, as `Study.provenance` gives them."""
+        """Add the versions, the seed and the settings, as `study.provenance()` gives them."""
         self.heading("Seed, settings and versions")
         versions = ", ".join(f"{name} {number}" for name, number in metadata["versions"].items())
         seed = f"Seed {metadata['seed']}. " if "seed" in metadata else ""
@@ -113,7 +132,7 @@ class Page:
         self._blocks.append({"kind": "listing", "title": "All settings", "text": settings})
 
     def write(self, threads: int = 1, replace_folders: bool = True) -> None:
-        """If `replace_folders`, figures/ and tables/ lose whatever an earlier report left there."""
+        """Write report.html. With `replace_folders`, earlier figures/ and tables/ are removed."""
         for name in ("figures", "tables") if replace_folders else ():
             remove(self._folder / name)
         for path, data in self._tables.items():
@@ -138,7 +157,11 @@ class Page:
 
 
 def with_error(value: float, mcse: float, digits: int | None = 1, scale: float = 1) -> str:
-    """A figure and its Monte Carlo standard error; if `digits` is None, as many as that needs."""
+    """Return a `value` and its Monte Carlo standard error, `mcse`, as text: "94.8 ± 0.7".
+
+    Both are multiplied by `scale`. If `digits` is None, they have as many decimals as the error
+    needs.
+    """
     if pd.isna(value):
         return cell_text(value)
     if abs(value * scale) >= 1e9:
@@ -149,11 +172,13 @@ def with_error(value: float, mcse: float, digits: int | None = 1, scale: float =
 
 
 def _save(position: int) -> str:
+    """Draw one figure, save it as PNG and PDF, and return the PNG in base 64."""
     stem, draw = _drawing[position]
     with mpl.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, image = draw(), io.BytesIO()
-        # Laid out once here, since `savefig` would draw the figure an extra time for each format.
+        figure = draw()
+        image = io.BytesIO()
+        # Lay it out once here, since `savefig` would draw it an extra time for each format.
         if engine := figure.get_layout_engine():
             FigureCanvasAgg(figure)
             figure.set_dpi(mpl.rcParams["savefig.dpi"])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wildsim.measures import performance as measures
 from wildsim.report.levels import MOST_SCENARIOS, in_order
-from wildsim.study.results import Estimand
+from wildsim.study import Estimand
 
 COLUMNS = ["scenario", "estimator", "reference", "estimand", "measure", "value", "mcse", "n"]
 Group = tuple[str, str]
@@ -20,7 +20,10 @@ def paired_differences(
     alpha: float = 0.05,
     references: Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Estimator less reference, over the replicates in which both gave an estimate."""
+    """Return the mean differences, each estimator minus each reference, in each scenario.
+
+    A mean is over the replicates in which both gave an estimate.
+    """
     scores = _Scores(rows, alpha)
     references = references or list(rows["estimator"].unique())
     pairs = [
@@ -35,7 +38,10 @@ def paired_differences(
 def scenario_differences(
     rows: pd.DataFrame, estimand: Estimand, alpha: float, levels: pd.DataFrame
 ) -> pd.DataFrame:
-    """Scenario less reference, for each estimator. See `_scenario_pairs` for which."""
+    """Return the mean differences, a scenario minus its reference, for each estimator.
+
+    `_scenario_pairs` chooses the scenarios that are compared.
+    """
     pairs = [
         ((scenario, name), (other, name), other)
         for other, scenario in _scenario_pairs(list(rows["scenario"].unique()), levels)
@@ -45,7 +51,11 @@ def scenario_differences(
 
 
 def _scenario_pairs(scenarios: list[str], levels: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    """Every pair, of a few. Of many, those in which one factor moves off its first level."""
+    """Yield the pairs to compare, as (reference, scenario).
+
+    With few scenarios, that is every pair. With many, it is the pairs in which one factor moves off
+    its first level.
+    """
     if len(scenarios) <= MOST_SCENARIOS:
         yield from combinations(scenarios, 2)
         return
@@ -72,7 +82,8 @@ class _Scores:
             found["coverage"] = covered.astype(float).where(judged)
             if "p_value" in rows and (tested := rows["p_value"].notna()).any():
                 found["rejection"] = (rows["p_value"] <= alpha).astype(float).where(tested)
-        self.names, values = list(found), np.column_stack(list(found.values()))
+        self.names = list(found)
+        values = np.column_stack(list(found.values()))
         places = rows["replicate"].to_numpy() - 1
         self.by_group: dict[Group, np.ndarray] = {}
         for group, own in rows.groupby(["scenario", "estimator"], sort=False).indices.items():
@@ -82,10 +93,15 @@ class _Scores:
     def differences(
         self, pairs: Iterable[tuple[Group, Group, str]], estimand: Estimand
     ) -> pd.DataFrame:
+        """Return the mean paired differences, with their errors, for each pair that has results.
+
+        A pair is a group, the group that is subtracted from it, and the latter's label.
+        """
         found = []
         for group, other, reference in pairs:
             if group in self.by_group and other in self.by_group:
-                one, two = self.by_group[group], self.by_group[other]
+                one = self.by_group[group]
+                two = self.by_group[other]
                 mean = measures.mean(one[: len(two)] - two[: len(one)])
                 pair = *group, reference, str(estimand)
                 found += [(*pair, *row) for row in zip(self.names, *mean, strict=True)]

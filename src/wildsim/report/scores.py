@@ -7,16 +7,22 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from wildsim.measures.performance import is_null, wilson
+from wildsim.measures import is_null, wilson
 from wildsim.report.page import with_error
 from wildsim.report.study_tables import StudyTables
 
-RELATIVE_BIAS, STANDARDISED_BIAS = "relative bias", "standardised bias"
-COVERAGE, SIZE, POWER, OK_FITS = "coverage", "type-I error", "power", "share of ok fits"
+RELATIVE_BIAS = "relative bias"
+STANDARDISED_BIAS = "standardised bias"
+COVERAGE = "coverage"
+SIZE = "type-I error"
+POWER = "power"
+OK_FITS = "share of ok fits"
 
 
 @dataclass(frozen=True)
 class Score:
+    """One measure for every scenario and estimator, with its target and how to show it."""
+
     label: str
     rows: pd.DataFrame  # value, mcse and n by group
     target: float | None = None
@@ -29,7 +35,7 @@ class Score:
 
     @property
     def axis_label(self) -> str:
-        return self.label + " (%)" * (self.scale == 100)
+        return f"{self.label} (%)" if self.scale == 100 else self.label
 
     @cached_property
     def limits(self) -> tuple[pd.Series, pd.Series]:
@@ -52,6 +58,10 @@ class Score:
 def interval(
     rows: pd.DataFrame, is_share: bool, tail: float = 0.025
 ) -> tuple[pd.Series, pd.Series]:
+    """Return each row's lower and upper Monte Carlo limits, with `tail` beyond each.
+
+    A share has Wilson's interval, and any other measure has a t interval.
+    """
     if is_share:
         return wilson(rows["value"], rows["n"].where(rows["n"] > 0), -ndtri(tail))
     reach = stdtrit(rows["n"] - 1, 1 - tail) * rows["mcse"]
@@ -59,16 +69,21 @@ def interval(
 
 
 def headline_scores(results: StudyTables) -> dict[str, Score]:
-    """By label. Each is missing in the groups that it does not apply to."""
+    """Return the scores of the headline estimand, by label.
+
+    Each is missing in the groups that it does not apply to.
+    """
 
     def rows(measure: str) -> pd.DataFrame:
         return results.measure(measure, results.headline)
 
-    truths, null = results.truths, results.trust.null_value
+    truths = results.truths
+    null = results.trust.null_value
     has_ratio = rows("relative_bias")["n"] == rows("bias")["n"]
     has_ratio &= ~((truths["min"] <= 1e-12) & (truths["max"] >= -1e-12))
     at_null = is_null(truths[["min", "max"]].astype(float), null).all(axis=1)
-    has_truth, tests = truths["mean"].notna(), rows("rejection")
+    has_truth = truths["mean"].notna()
+    tests = rows("rejection")
     found = [
         Score(RELATIVE_BIAS, rows("relative_bias"), 0).only(has_ratio),
         Score(STANDARDISED_BIAS, rows("standardised_bias"), 0, scale=1).only(~has_ratio),
@@ -84,7 +99,10 @@ def headline_scores(results: StudyTables) -> dict[str, Score]:
 
 
 def one_bias(results: StudyTables, scores: dict[str, Score]) -> list[Score]:
-    """For figures: if any truth is 0, every scenario's bias is standardised, to share an axis."""
+    """Return the scores for figures, with only one kind of bias among them.
+
+    If any truth is 0, every scenario's bias is standardised, so that they can share an axis.
+    """
     if STANDARDISED_BIAS not in scores:
         return list(scores.values())
     bias = Score(

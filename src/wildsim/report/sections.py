@@ -14,20 +14,22 @@ from wildsim.report.study_tables import GROUP, OUTCOME, StudyTables
 from wildsim.report.style import PALETTE
 from wildsim.report.verdicts import Verdicts
 from wildsim.report.zip_plot import MOST_INTERVALS, zip_plot
-from wildsim.study.failures import SIMULATION_FAILED, kind_of
-from wildsim.study.results import Estimand
+from wildsim.study import SIMULATION_FAILED, Estimand, kind_of
 
 _MOST_ESTIMATORS = len(PALETTE)
 _MOST_SORTABLE_ROWS = 200_000
 _WORST_SCENARIOS = 6
 _IN_PERCENT = ("relative_bias", "coverage", "rejection", "convergence")
+_MOST_UNFOLDED_ROWS = 16
 
 
 def add_answer(page: Page, results: StudyTables, verdicts: Verdicts) -> None:
+    """Add the section that says which estimators can be trusted, and how that was judged."""
     page.heading("Which estimators can be trusted")
     dead = results.measure("convergence").query("value == 0").index
     if len(dead):
-        page.warning(f"Every fit failed for {listed((f'{e} in {s}' for s, e in dead), most=6)}.")
+        failed = (f"{estimator} in {scenario}" for scenario, estimator in dead)
+        page.warning(f"Every fit failed for {listed(failed, most=6)}.")
     names = verdicts.most_trusted_first
     page.items((name, verdicts.in_words(name)) for name in names[:_MOST_ESTIMATORS])
     if len(names) > _MOST_ESTIMATORS:
@@ -39,6 +41,7 @@ def add_answer(page: Page, results: StudyTables, verdicts: Verdicts) -> None:
 
 
 def few_estimators(results: StudyTables, verdicts: Verdicts) -> StudyTables:
+    """Return the results of only the most trusted estimators, as many as there are colours."""
     best = verdicts.most_trusted_first[:_MOST_ESTIMATORS]
     return results.narrowed(results.scenarios, [k for k in results.estimators if k in best])
 
@@ -46,7 +49,10 @@ def few_estimators(results: StudyTables, verdicts: Verdicts) -> StudyTables:
 def add_performance(
     page: Page, results: StudyTables, verdicts: Verdicts, scores: Sequence[Score] = ()
 ) -> StudyTables:
-    """Returns as much of the results as a figure has room for."""
+    """Add the figure and the table of the main measures.
+
+    Return as much of the results as a figure has room for.
+    """
     few = few_estimators(results, verdicts)
     if len(results.scenarios) > MOST_SCENARIOS:
         few = few.narrowed(verdicts.worst_first[:_WORST_SCENARIOS], few.estimators)
@@ -68,6 +74,7 @@ def add_performance(
 
 
 def _add_headline_table(page: Page, results: StudyTables, verdicts: Verdicts) -> None:
+    """Add the table of each scenario and estimator's verdict and headline measures."""
     data, shown = (verdicts.by_group.to_frame("verdict") for _ in range(2))
     ok_fits = results.ok_fits
     names = ["relative_bias", "coverage", "convergence", "rmse", "interval_width"]
@@ -80,20 +87,31 @@ def _add_headline_table(page: Page, results: StudyTables, verdicts: Verdicts) ->
         style = {"scale": 100} if name in _IN_PERCENT else {"digits": None}
         rows = zip(data[name], data[f"{name}_mcse"], data[f"{name}_n"], ok_fits, strict=True)
         if data[name].notna().any():
-            shown[name.replace("_", " ") + " (%)" * (name in _IN_PERCENT)] = [
-                with_error(value, mcse, **style) + f" ({n:,.0f})" * (0 < n < fits)
+            unit = " (%)" if name in _IN_PERCENT else ""
+            shown[name.replace("_", " ") + unit] = [
+                with_error(value, mcse, **style) + (f" ({n:,.0f})" if 0 < n < fits else "")
                 for value, mcse, n, fits in rows
             ]
-    shown["ok fits"], shown["all fits"] = ok_fits, data["convergence_n"].fillna(0).astype(int)
+    shown["ok fits"] = ok_fits
+    shown["all fits"] = data["convergence_n"].fillna(0).astype(int)
     caption = (
         f"The measures for {results.headline}, ± their Monte Carlo standard errors. Each rests on "
         "the ok fits, or on the number in brackets."
     )
-    page.table("headline", data.reset_index(), caption, shown.reset_index(), folded=len(data) > 16)
+    page.table(
+        "headline",
+        data.reset_index(),
+        caption,
+        shown.reset_index(),
+        folded=len(data) > _MOST_UNFOLDED_ROWS,
+    )
 
 
 def add_all_measures(page: Page, results: StudyTables, name: str | None = None) -> None:
-    """With a `name`, the table is also saved, as summary.csv has it already."""
+    """Add a table of every measure, which the reader can sort.
+
+    The table is saved only if it is given a `name`, since summary.csv has it already.
+    """
     rows = results.summary[results.summary["n"] > 0].astype({"year": "Int32"})
     if results.estimators == [OUTCOME]:
         rows = rows.assign(estimator=None)
@@ -110,6 +128,7 @@ def add_all_measures(page: Page, results: StudyTables, name: str | None = None) 
 
 
 def add_zip_plot(page: Page, results: StudyTables) -> None:
+    """Add the zip plot of the headline estimand, if it has any intervals with a truth."""
     if results.per_replicate(results.headline).dropna(subset=["truth", "lower", "upper"]).empty:
         return
     page.figure(
@@ -129,12 +148,17 @@ def add_paired_differences(
     estimands: Sequence[Estimand],
     verdicts: Verdicts,
 ) -> None:
-    """The tables are of `results`, and the figure of `few`."""
+    """Add the section that compares each estimator with the most trusted, on the same data sets.
+
+    The saved table covers all of `results`. The figure covers only `few`, and the table on the page
+    only its scenarios.
+    """
     present = set(results.replicates["estimator"].unique())
     candidates = [name for name in verdicts.most_trusted_first if name in present]
     if len(candidates) < 2:
         return
-    reference, is_small = candidates[0], len(results.groups) * len(candidates) <= 5000
+    reference = candidates[0]
+    is_small = len(results.groups) * len(candidates) <= 5000
     references = None if is_small else [reference]
     found = [
         paired_differences(results.per_replicate(one), one, results.alpha, references)
@@ -168,8 +192,10 @@ def add_paired_differences(
 
 
 def add_failures(page: Page, results: StudyTables, study: str) -> None:
+    """Add the section that counts the failed fits, the failed simulations and the warnings."""
     page.heading("Failed fits and warnings")
-    failed, fits = results.failures, results.fits
+    failed = results.failures
+    fits = results.fits
     unborn = failed["reason"].str.startswith(SIMULATION_FAILED, na=False)
     if failed.empty:
         page.text(f"All {len(fits):,} fits are ok.")

@@ -7,19 +7,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from wildsim.config.settings import Trust
+from wildsim.config import Trust
 from wildsim.report.levels import scenario_levels
 from wildsim.report.style import colours
-from wildsim.store.layout import Store
-from wildsim.study.contract import Study
-from wildsim.study.results import OK, Estimand
+from wildsim.store import Store
+from wildsim.study import OK, Estimand, Study
 
 GROUP = ["scenario", "estimator"]
-OUTCOME = ""  # stands for the estimator in a study that has none, so it is no one's name
+# This stands for the estimator in a study that has none. It is empty, so that it is no one's name.
+OUTCOME = ""
 
 
 @dataclass(frozen=True)
 class StudyTables:
+    """A study's published tables, with the names, colours and limits that a report needs.
+
+    A group is one estimator in one scenario.
+    """
+
     scenarios: list[str]
     estimators: list[str]
     colours: dict[str, str]
@@ -35,6 +40,7 @@ class StudyTables:
 
     @classmethod
     def load(cls, study: Study, folder: Path) -> "StudyTables":
+        """Return the tables that the study published in `folder`."""
         summary = pd.read_parquet(folder / "summary.parquet")
         if study.estimators:
             bands, replicates, fits = (
@@ -52,7 +58,7 @@ class StudyTables:
         return cls(
             study.chosen_scenarios,
             study.chosen_estimators or [OUTCOME],
-            # By definition and not by choice, so that an estimator keeps its colour in every run.
+            # Every estimator gets a colour, chosen or not, so that it keeps it in every run.
             colours(study.estimators or [OUTCOME]),
             [*study.headline_estimands, *found, Estimand("the first estimand")][0],
             scenario_levels(study, folder),
@@ -66,6 +72,7 @@ class StudyTables:
         )
 
     def narrowed(self, scenarios: Sequence[str], estimators: Sequence[str]) -> "StudyTables":
+        """Return the tables of only these scenarios and estimators."""
         if (list(scenarios), list(estimators)) == (self.scenarios, self.estimators):
             return self
         tables = {name: getattr(self, name) for name in ("summary", "bands", "replicates", "fits")}
@@ -92,7 +99,7 @@ class StudyTables:
 
     @cached_property
     def ok_fits(self) -> pd.Series:
-        """Their number, by group."""
+        """The number of ok fits, by group."""
         ok = self.measure("convergence")
         return (ok["value"] * ok["n"]).fillna(0).round().astype(int)
 
@@ -104,7 +111,10 @@ class StudyTables:
         return found.reindex(self.groups.get_level_values("scenario")).set_axis(self.groups)
 
     def measure(self, measure: str, estimand: Estimand | None = None) -> pd.DataFrame:
-        """value, mcse, n and year by group. An estimator that stops short gives its last year."""
+        """Return a measure's value, mcse, n and year, by group.
+
+        An estimator that stops short of the estimand's year gives its last year.
+        """
         rows = self.summary[self.summary["measure"] == measure]
         if estimand:
             rows = rows[rows["estimand"] == estimand.name]
@@ -113,10 +123,11 @@ class StudyTables:
         return rows.set_index(GROUP)[["value", "mcse", "n", "year"]].reindex(self.groups)
 
     def per_replicate(self, estimand: Estimand) -> pd.DataFrame:
+        """Return each replicate's rows for one of the headline estimands."""
         return rows_of(self.replicates, estimand)
 
     def stopping_short(self) -> str:
-        """A sentence on the estimators whose figures are for an earlier year, if there are any."""
+        """Return a sentence on any estimators whose figures are for an earlier year."""
         years = self.measure("bias", self.headline)["year"].dropna().groupby("estimator").max()
         earlier = [
             f"{name} ({year:.0f})" for name, year in years.items() if year != self.headline.year

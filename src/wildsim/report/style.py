@@ -12,9 +12,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from wildsim.store.fingerprints import digest
+from wildsim.store import digest
 
-# Paul Tol's muted scheme, which readers with any common colour blindness can tell apart.
+# This is Paul Tol's muted scheme, which readers with any common colour blindness can tell apart.
 PALETTE = (
     "#332288",
     "#88CCEE",
@@ -30,7 +30,9 @@ PALETTE = (
 MARKERS = "os^os^DPvX"
 TRUTH = "#000000"
 GREY = "#777777"
-WIDTH_INCHES, MOST_INCHES = 9.0, 12.0  # about the shape of a page
+# The largest figure has about the shape of a page.
+WIDTH_INCHES = 9.0
+MOST_INCHES = 12.0
 
 STYLE = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -49,13 +51,18 @@ STYLE = {
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
+    """Return a colour for each name, in the palette's order, starting again if it runs out."""
     return {name: PALETTE[k % len(PALETTE)] for k, name in enumerate(names)}
 
 
 def panels(
     count: int, columns: int = 4, height: float = 2.2, sharex: bool = False, sharey: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A page-wide figure of `count` panels, each `height` inches tall if the page has room."""
+    """Return a page-wide matplotlib figure, and a list of its `count` panels.
+
+    They stand in `columns`, each `height` inches tall if the page has room. With `sharex` or
+    `sharey` they have the same range on that axis.
+    """
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = Figure((WIDTH_INCHES, min(rows * height + 0.8, MOST_INCHES)), layout="constrained")
@@ -67,9 +74,10 @@ def panels(
 
 
 def side_by_side(rows: Sequence[str], columns: Sequence[str]) -> tuple[Figure, list[Axes]]:
-    """A grid in which each row is one Axes, and column k spans x from k to k + 1.
+    """Return a figure that looks like a grid, and its Axes, of which there is one for each row.
 
-    Axes are slow to lay out, and a grid of 160 would take most of a report's time.
+    Column k spans x from k to k + 1. Axes are slow to lay out, and a true grid of 160 would take
+    most of a report's time.
     """
     figure, axes = panels(len(rows), columns=1, height=max(1.15, 2.5 / len(rows)))
     for ax, row in zip(axes, rows, strict=True):
@@ -91,11 +99,15 @@ def side_by_side(rows: Sequence[str], columns: Sequence[str]) -> tuple[Figure, l
 
 
 def few_ticks(axis: Axis, most: int, integer: bool = False) -> None:
+    """Put an axis's ticks at round numbers, with at most `most` intervals between them."""
     axis.set_major_locator(MaxNLocator(most, integer=integer, steps=[1, 2, 2.5, 5, 10]))
 
 
 def short(name: str, wrap: bool = True) -> str:
-    """A user's name on a few lines; if it must be cut, a digest keeps it distinct."""
+    """Return a user's name, shortened to suit a figure and, with `wrap`, put on a few lines.
+
+    If the middle of it must be cut out, a digest keeps it distinct.
+    """
     whole = name
     for letters in range(12, 2, -1):  # Levels tell scenarios apart, so the factors' names go first.
         if len(name) > 72:
@@ -108,13 +120,14 @@ def short(name: str, wrap: bool = True) -> str:
         return name
     lines = [""]
     for piece in re.findall(r"[^/ ]{0,21}[/ ]|[^/ ]{1,22}$|[^/ ]{1,21}_|[^/ ]{1,22}", name):
-        lines += [""] * (len(lines[-1] + piece) > 24)
+        if len(lines[-1] + piece) > 24:
+            lines.append("")
         lines[-1] += piece
     return "\n".join(lines)
 
 
 def shared_legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, with each label once."""
+    """Add one legend above the panels, with each label once."""
     found: dict[str, Artist] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):

@@ -6,23 +6,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wildsim.measures.performance import proportion
+from wildsim.measures import proportion
 from wildsim.report import scores as named
 from wildsim.report.levels import MOST_SCENARIOS, as_text, in_order, listed
 from wildsim.report.scores import Score, headline_scores, interval
 from wildsim.report.study_tables import StudyTables
 
-HOLDS, FAILS, UNCLEAR, NOT_SCORED = "holds", "fails", "unclear", "not scored"
+HOLDS = "holds"
+FAILS = "fails"
+UNCLEAR = "unclear"
+NOT_SCORED = "not scored"
 
 
 class Limit(NamedTuple):
+    """The range within which a score must lie for an estimator to hold."""
+
     score: Score
     low: float
     high: float
 
     @property
     def is_missed(self) -> pd.Series:
-        """Among many scenarios some would miss by chance, so their intervals are widened."""
+        """By group, whether the score is outside the limit beyond Monte Carlo error.
+
+        Among many scenarios some would miss by chance, so their intervals are widened.
+        """
         count = len(self.score.rows.index.unique("scenario"))
         tail = 0.025 / (count if count > MOST_SCENARIOS else 1)
         lower, upper = interval(self.score.rows, self.score.is_share, tail)
@@ -31,6 +39,7 @@ class Limit(NamedTuple):
 
     @property
     def is_open(self) -> pd.Series:
+        """By group, whether there is a score whose 95% interval is not wholly within the limit."""
         lower, upper = self.score.limits
         return self.score.value.notna() & ~((lower >= self.low) & (upper <= self.high))
 
@@ -40,10 +49,14 @@ class Limit(NamedTuple):
 
 
 class Verdicts:
-    """A group holds if it surely meets every limit, and fails if it surely misses one."""
+    """The verdict on each group, which is one estimator in one scenario.
+
+    A group holds if it surely meets every limit, and fails if it surely misses one.
+    """
 
     def __init__(self, results: StudyTables) -> None:
-        self._results, self.scores = results, headline_scores(results)
+        self._results = results
+        self.scores = headline_scores(results)
         self._limits = _limits(results, self.scores)
         self._missed = pd.DataFrame({one.score.label: one.is_missed for one in self._limits})
         self._open = pd.DataFrame({one.score.label: one.is_open for one in self._limits})
@@ -58,26 +71,30 @@ class Verdicts:
 
     @cached_property
     def most_trusted_first(self) -> list[str]:
+        """The estimators, ranked by the scenarios where they hold less those failed or unscored."""
         counts = pd.crosstab(
             self.by_group.index.get_level_values("estimator"), self.by_group.values
         )
         counts = counts.reindex(columns=[HOLDS, FAILS, NOT_SCORED], fill_value=0)
         rank = {
-            k: (fails + unscored - holds, -holds)
-            for k, holds, fails, unscored in counts.itertuples()
+            name: (fails + unscored - holds, -holds)
+            for name, holds, fails, unscored in counts.itertuples()
         }
         return sorted(self._results.estimators, key=rank.__getitem__)
 
     @property
     def worst_first(self) -> list[str]:
-        """The scenarios, by the limits that are missed in them."""
+        """The scenarios, starting with those in which the limits are missed by most."""
         excess = sum(one.excess.where(self._missed[one.score.label], 0) for one in self._limits)
         totals = pd.Series(excess).groupby("scenario").sum().to_dict()
         return sorted(self._results.scenarios, key=lambda name: -totals[name])
 
     def rule(self) -> str:
-        trust, results = self._results.trust, self._results
-        many = ", allowing for the number of scenarios" * (len(results.scenarios) > MOST_SCENARIOS)
+        """Return the paragraph that says how the estimators are judged."""
+        trust = self._results.trust
+        results = self._results
+        has_many = len(results.scenarios) > MOST_SCENARIOS
+        many = ", allowing for the number of scenarios" if has_many else ""
         needs = {
             named.RELATIVE_BIAS: f"its relative bias is within {trust.max_relative_bias:.0%}",
             named.STANDARDISED_BIAS: "where the truth is or spans 0, its bias is within "
@@ -96,6 +113,7 @@ class Verdicts:
         )
 
     def in_words(self, name: str) -> str:
+        """Return the verdict on one estimator, as text that follows its name."""
         own = self.by_group.xs(name, level="estimator")
         holds, fails, unclear, unscored = (
             list(own.index[own == one]) for one in (HOLDS, FAILS, UNCLEAR, NOT_SCORED)
@@ -119,7 +137,8 @@ class Verdicts:
             text += f" It holds in {len(holds):,}."
         else:
             text = f"fails in none of the {len(own):,} scenarios. It holds in {len(holds):,}."
-        text += "".join([k for one in self._limits if (k := self._worst(one, name, by_name))][:3])
+        misses = [self._worst(one, name, by_name) for one in self._limits]
+        text += "".join([sentence for sentence in misses if sentence][:3])
         if unclear:
             still_open = self._open.loc[[(scenario, name) for scenario in unclear]].any()
             what = listed(still_open.index[still_open]) or "verdict"
@@ -137,18 +156,20 @@ class Verdicts:
         if not missed.any():
             return ""
         worst = _of(limit.excess, name)[missed].idxmax()
-        label, value = limit.score.label, limit.score.text((worst, name))
+        label = limit.score.label
+        value = limit.score.text((worst, name))
         if not by_name:
             return f" Its {label} is past the limit in {missed.sum():,}, and at worst {value}."
         text = f" Its {label} is {value}"
         if len(missed) == 1:
             return f"{text}."
-        others = f", and past the limit in {missed.sum() - 1:,} more" * int(missed.sum() > 1)
+        others = f", and past the limit in {missed.sum() - 1:,} more" if missed.sum() > 1 else ""
         return f"{text} in {worst}{others}."
 
     def _where(self, failing: list[str]) -> str:
-        """The levels to which the failures are confined."""
-        levels, candidates = self._results.levels, {}
+        """Return a clause that names the levels to which the failures are confined, if any."""
+        levels = self._results.levels
+        candidates = {}
         for name, column in levels.items():
             some = in_order(column[failing])
             texts = list(map(as_text, some))
@@ -157,7 +178,8 @@ class Verdicts:
                 candidates[f"{name} is from {texts[0]} to {texts[-1]}"] = within
             elif len(some) <= 4:
                 candidates[f"{name} is {listed(texts, 'or')}"] = column.isin(some)
-        inside, conditions = pd.Series(True, levels.index), []
+        inside = pd.Series(True, levels.index)
+        conditions = []
         for text, within in sorted(candidates.items(), key=lambda item: item[1].sum()):
             if (inside & within).sum() <= 0.9 * inside.sum():
                 conditions.append(text)
@@ -171,6 +193,7 @@ class Verdicts:
 
 
 def _limits(results: StudyTables, scores: dict[str, Score]) -> list[Limit]:
+    """Return the limits within which an estimator's scores must stay for it to be trusted."""
     trust = results.trust
     bounds = {
         named.SIZE: (0, trust.max_size_ratio * results.alpha),
@@ -180,14 +203,16 @@ def _limits(results: StudyTables, scores: dict[str, Score]) -> list[Limit]:
         named.OK_FITS: (trust.min_convergence, 1),
     }
     found = [Limit(scores[label], *bounds[label]) for label in bounds if label in scores]
-    attempted, reached = scores[named.OK_FITS].rows["n"], results.ok_fits
+    attempted = scores[named.OK_FITS].rows["n"]
+    reached = results.ok_fits
     for what, measure in (
         ("an estimate", "bias"),
         ("an interval", "coverage"),
         ("a test", "rejection"),
     ):
         n = results.measure(measure, results.headline)["n"].fillna(0)
-        # Not against an estimator that never gives one, nor twice for the same fits.
+        # This limit does not count against an estimator that never gives such a result, nor does
+        # it count the same fits twice.
         applies = (n.groupby("estimator").transform("max") > 0) & (n < reached)
         if measure == "bias":
             applies &= results.truths["mean"].notna()

@@ -18,7 +18,11 @@ from wildsim.report.style import (
 
 
 def trajectories(results: StudyTables, estimand: str, label: str, scale: float = 1) -> Figure:
-    """A row for each scenario and a column for each estimator."""
+    """Return a figure of the estimates' median and 95% band by year, beside the mean truth.
+
+    It has a row for each scenario and a column for each estimator. The values are divided by
+    `scale`.
+    """
     rows = results.bands[results.bands["estimand"] == estimand]
     bands = rows.pivot(index=[*GROUP, "year"], columns="measure", values="value") / scale
     groups = {key: group.droplevel(GROUP).dropna(how="all") for key, group in bands.groupby(GROUP)}
@@ -32,10 +36,8 @@ def trajectories(results: StudyTables, estimand: str, label: str, scale: float =
             if band is None or band.empty:
                 ax.text(k + 0.5, 0.5, "no fit", ha="center", transform=ax.get_xaxis_transform())
                 continue
-            x, colour = (
-                k + 0.06 + 0.88 * (band.index - first) / (last - first),
-                results.colours[name],
-            )
+            x = k + 0.06 + 0.88 * (band.index - first) / (last - first)
+            colour = results.colours[name]
             ax.fill_between(x, band["q025"], band["q975"], color=colour, alpha=0.35, linewidth=0)
             ax.plot(x, band["median"], "-" if len(x) > 1 else "o", color=colour)
             ax.plot(x, band["true_mean"], "-" if len(x) > 1 else "_", color=TRUTH, linewidth=0.8)
@@ -54,7 +56,7 @@ def trajectories(results: StudyTables, estimand: str, label: str, scale: float =
 
 
 def by_year(results: StudyTables, estimand: str, measure: str, label: str, target: float) -> Figure:
-    """A panel for each scenario, in percent."""
+    """Return a figure of a measure by year, in percent, with a panel for each scenario."""
     summary = results.summary
     rows = summary[(summary["estimand"] == estimand) & (summary["measure"] == measure)]
     groups = dict(iter(rows.dropna(subset="value").groupby(GROUP)))
@@ -63,8 +65,10 @@ def by_year(results: StudyTables, estimand: str, measure: str, label: str, targe
     for ax, scenario in zip(axes, results.scenarios, strict=True):
         for name in results.estimators:
             if (group := groups.get((scenario, name))) is not None:
-                year, value = group["year"].to_numpy(), 100 * group["value"].to_numpy()
-                (low, high), colour = interval(group, is_share), results.colours[name]
+                year = group["year"].to_numpy()
+                value = 100 * group["value"].to_numpy()
+                low, high = interval(group, is_share)
+                colour = results.colours[name]
                 ax.fill_between(year, 100 * low, 100 * high, color=colour, alpha=0.25, lw=0)
                 ax.plot(year, value, color=colour, linewidth=1.1, label=short(name))
         ax.axhline(100 * target, color=GREY, linewidth=0.8, linestyle="--")

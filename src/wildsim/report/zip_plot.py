@@ -11,13 +11,15 @@ _MISSED = "#bbbbbb"
 
 
 def zip_plot(results: StudyTables) -> Figure:
+    """Return a figure of the headline estimand's intervals, ranked by how nearly they miss."""
     rows = results.per_replicate(results.headline).dropna(subset=["truth", "lower", "upper"])
     relative = bool((rows["truth"] > 0).all())
     unit = rows["truth"] / 100 if relative else 1
     rows = rows.assign(
         **{k: (rows[k] - rows["truth"]) / unit for k in ("estimate", "lower", "upper")}
     )
-    # The error over the interval's reach on that side: above 1 exactly where the interval misses.
+    # `miss` is the error over the interval's reach on that side. It is above 1 exactly where the
+    # interval misses.
     reach = rows["estimate"] - rows["lower"].where(rows["estimate"] > 0, rows["upper"])
     rows = rows.assign(miss=(rows["estimate"] / reach).abs().fillna(0)).sort_values("miss")
     groups = dict(iter(rows.groupby(GROUP)))

@@ -1,1 +1,14 @@
 """What Snakemake calls: plans, jobs and workers."""
+
+from typing import TYPE_CHECKING
+
+from wildsim.doors import front_door
+
+if TYPE_CHECKING:
+    from wildsim.runner.feeders import Feeder as Feeder
+    from wildsim.runner.plans import stores_in as stores_in
+    from wildsim.runner.progress_bar import CLEAR as CLEAR
+    from wildsim.runner.progress_bar import suits_terminal as suits_terminal
+    from wildsim.runner.workers import ProcessWorker as ProcessWorker
+else:
+    __getattr__, __dir__, __all__ = front_door(__name__, __file__)

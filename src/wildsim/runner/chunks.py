@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from wildsim.catalog import MAX_CHUNKS
 from wildsim.files import slug
-from wildsim.store.layout import split
-from wildsim.study.contract import Cost, Study
+from wildsim.store import split
+from wildsim.study import Cost, Study
 
-BLOCK = "scenarios"  # With `precision`, "scenarios1-4" simulates and fits all that those need.
+# With `precision`, a chunk is a block of scenarios. The block "scenarios1-4" simulates and fits
+# all that the first four need.
+BLOCK = "scenarios"
 _SECONDS_FOR_A_JOB = 3600  # of fitting on one core, for an estimator that states its own time
 
 
@@ -23,14 +25,18 @@ class Chunk(NamedTuple):
 
 
 def chunks(study: Study, stage: str) -> list[Chunk]:
-    """An estimator with a cost of its own has chunks of its own, each inside a shared one."""
+    """Return the chunks of a stage, which is "simulate" or "fit".
+
+    An estimator with a cost of its own has chunks of its own, each inside a shared one.
+    """
     settings = study.settings
     if settings.precision:
         return _blocks(study) if stage == "fit" else []
     shared = (
         split(range(1, settings.replicates + 1), settings.chunk_size) if study.scenarios else []
     )
-    scenarios, others = study.chosen_scenarios, _without_own_cost(study)
+    scenarios = study.chosen_scenarios
+    others = _without_own_cost(study)
     found = [Chunk(f"{run[0]}-{run[-1]}", run, scenarios, others, study.cost) for run in shared]
     if stage == "simulate":
         return found
@@ -40,18 +46,17 @@ def chunks(study: Study, stage: str) -> list[Chunk]:
             size = int(_SECONDS_FOR_A_JOB / cost.fit_seconds / len(study.chosen_scenarios))
             size = max(size, -(-settings.replicates // MAX_CHUNKS))
             for run in (run for whole in shared for run in split(whole, size)):
-                found.append(
-                    Chunk(
-                        f"{run[0]}-{run[-1]}_{position}_{slug(name)}", run, scenarios, [name], cost
-                    )
-                )
+                chunk_name = f"{run[0]}-{run[-1]}_{position}_{slug(name)}"
+                found.append(Chunk(chunk_name, run, scenarios, [name], cost))
     return found
 
 
 def named(study: Study, name: str) -> Chunk:
+    """Return the chunk that has this name."""
     span, *own = name.split("_", 2)
     first, last = map(int, span.removeprefix(BLOCK).split("-"))
-    scenarios, estimators = study.chosen_scenarios, study.chosen_estimators
+    scenarios = study.chosen_scenarios
+    estimators = study.chosen_estimators
     if name.startswith(BLOCK):
         costs = [study.estimators[e].own_cost(study.cost) or study.cost for e in estimators]
         cost = replace(
@@ -71,15 +76,20 @@ def named(study: Study, name: str) -> Chunk:
 
 
 def enclosing(study: Study, name: str) -> str:
-    """The chunk that simulates the data sets of this one."""
-    size, first = study.settings.chunk_size, int(name.partition("-")[0])
+    """Return the name of the chunk that simulates the data sets of the named one."""
+    size = study.settings.chunk_size
+    first = int(name.partition("-")[0])
     first -= (first - 1) % size
     return f"{first}-{min(first + size - 1, study.settings.replicates)}"
 
 
 def _blocks(study: Study) -> list[Chunk]:
-    """A scenario's next replicates depend on its last, so one job takes it from start to end."""
-    settings, count = study.settings, len(study.chosen_scenarios)
+    """Return the chunks of a study with `precision`, each of which is a block of scenarios.
+
+    A scenario's next replicates depend on its last, so one job takes it from start to end.
+    """
+    settings = study.settings
+    count = len(study.chosen_scenarios)
     size = max(count // -(-settings.replicates // settings.chunk_size), 1)
     return [named(study, f"{BLOCK}{k[0]}-{k[-1]}") for k in split(range(1, count + 1), size)]
 

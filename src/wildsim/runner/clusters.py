@@ -1,4 +1,4 @@
-"""Where Snakemake's executors need help, or cannot work."""
+"""Help for Snakemake's cluster executors, and refusals of the set-ups that cannot work."""
 
 import shlex
 import shutil
@@ -11,13 +11,15 @@ _STATUS = "python -m wildsim.runner.job_status"  # as profiles/cluster-generic h
 
 
 def prepare_executor(snakemake: Any) -> None:
+    """Refuse a set-up in which jobs cannot run, and adjust how a cluster's jobs are tracked."""
     if any(method.name == "CONDA" for method in snakemake.deployment_settings.deployment_method):
         raise SettingsError(
             "--sdm conda is not supported: jobs run the Python that planned them, because its "
             "packages are part of each result's fingerprint. To use conda, run "
             "`conda env create -f environment.yml`, and start snakemake from that environment."
         )
-    plugin, settings = snakemake.executor_plugin, snakemake.executor_settings
+    plugin = snakemake.executor_plugin
+    settings = snakemake.executor_settings
     if not plugin or not plugin.common_settings.non_local_exec:
         return
     if shlex.quote(sys.executable) != sys.executable:
@@ -34,7 +36,10 @@ def prepare_executor(snakemake: Any) -> None:
 
 
 def _mend_slurm_states() -> None:
-    """sacct says "CANCELLED by 0", which version 2.8 of the plugin takes for a running job."""
+    """Make the Slurm plugin read only the first word of each job's state.
+
+    sacct says "CANCELLED by 0", which version 2.8 of the plugin takes for a running job.
+    """
     plugin: Any = sys.modules.get("snakemake_executor_plugin_slurm")
     if not (query := getattr(plugin, "query_job_status", None)):
         return

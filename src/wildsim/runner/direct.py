@@ -1,4 +1,4 @@
-"""A whole run without Snakemake: `python -m wildsim.runner.direct`, asked by `wildsim.run`."""
+"""A whole run without Snakemake. `wildsim.run` starts it: `python -m wildsim.runner.direct`."""
 
 import os
 import pickle
@@ -12,25 +12,28 @@ from pathlib import Path
 from wildsim.runner.warm_starts import WORK, start_server
 
 if __name__ == "__main__":
-    start_server(WORK)  # for the workers; it imports while this process does
+    start_server(WORK)  # The workers' server imports its libraries while this process does.
 
-# First, since it limits the libraries' threads before they are imported.
+# This comes first, since it limits the libraries' threads before they are imported.
 from wildsim.runner.jobs import Job, in_child  # isort: skip
 
 from wildsim.catalog import load_config
-from wildsim.config.layers import Layer
+from wildsim.config import Layer
 from wildsim.errors import WildsimError
 from wildsim.paths import RESULTS
 from wildsim.runner import execute
 from wildsim.runner.chunks import BLOCK
-from wildsim.runner.plans import Plan, Submission
+from wildsim.runner.plans import Plan, Submission, require_results
 from wildsim.runner.progress_bar import ProgressBar
 from wildsim.runner.receipts import Receipts
-from wildsim.store.layout import Store
+from wildsim.store import Store
 
 
 def run(name: str, layers: list[Layer], cores: int, report: bool, has_terminal: bool) -> bool:
-    """Whether it succeeded. Each job is a fork, which spares its start but keeps it apart."""
+    """Run the jobs that a study lacks, print its summary, and return whether they succeeded.
+
+    Each job is a fork, which saves its start-up time but keeps it apart from the others.
+    """
     study = load_config(Path(), layers).studies([name])[name]
     plan = Plan(Store(study, RESULTS / name), [layer.values for layer in layers])
     Submission(os.urandom(8).hex()).export()
@@ -57,7 +60,8 @@ def run(name: str, layers: list[Layer], cores: int, report: bool, has_terminal: 
             job = Job(plan.folder, stage, work, cores, log)
             if execute.stop.is_set() or in_child(partial(job.run, guard=True)):
                 return False
-    print((store.results / "summary.txt").read_text(encoding="utf-8"), end="")
+    print((store.results / "summary.txt").read_text(encoding="utf-8"), end="", flush=True)
+    require_results([plan])
     return True
 
 

@@ -16,22 +16,22 @@ from wildsim.files import atomically, remove, slug
 from wildsim.runner import progress_bar
 from wildsim.runner.chunks import BLOCK, Chunk
 from wildsim.runner.compiling import compile_at_once
-from wildsim.runner.lanes import Lane, Say
+from wildsim.runner.feeders import Feeder, Say
 from wildsim.runner.plans import Plan, open_study
 from wildsim.runner.progress_bar import Tally
 from wildsim.runner.setups import set_up_once
 from wildsim.runner.workers import ProcessWorker, ThreadWorker
-from wildsim.store import parquet, parts, precision
-from wildsim.store.layout import Store, analysis_manifest, split
-from wildsim.study.contract import Cost, load
-from wildsim.study.failures import keeping_warnings
-from wildsim.study.loading import used_by_loading
-from wildsim.study.replicates import Piece, Task, join
-from wildsim.study.watching import watching
+from wildsim.store import Store, analysis_manifest, parquet, parts, precision, split
+from wildsim.study import Cost, Piece, Task, join, keeping_warnings, load, used_by_loading, watch
 
-_SECONDS_BETWEEN_NEWS, _SECONDS_BETWEEN_TALLIES = 3, 0.5
-_SECONDS_FOR_A_PART = 10  # at most, so that a job that is killed loses little
-_SLOW_SECONDS, _SLOW_FACTOR = 10, 20  # A fit is named once it passes both.
+_SECONDS_BETWEEN_NEWS = 3
+_SECONDS_BETWEEN_TALLIES = 0.5
+# Finished rows are stored at least this often, so that a job that is killed loses little.
+_SECONDS_FOR_A_PART = 10
+# A fit is reported as slow once it has passed both these seconds and this multiple of its
+# expected time.
+_SLOW_SECONDS = 10
+_SLOW_FACTOR = 20
 
 stop = threading.Event()  # Set it, as SIGTERM does, to store what is finished and end.
 
@@ -39,14 +39,26 @@ stop = threading.Event()  # Set it, as SIGTERM does, to store what is finished a
 def run_chunk(
     plan: Plan, stage: str, chunk: Chunk, threads: int, say: Say, in_threads: bool
 ) -> None:
+    """Simulate or fit whatever the store lacks of a chunk.
+
+    A block of scenarios does both, round after round, until each needs no more replicates.
+    """
     store = plan.store
 
     def fill(wanted: dict[str, range], stage: str) -> None:
         if stage == "fit":
-            groups = [(s, e, store.fits(s, e)) for s in wanted for e in chunk.estimators]
+            groups = [
+                (scenario, estimator, store.fits(scenario, estimator))
+                for scenario in wanted
+                for estimator in chunk.estimators
+            ]
         else:
-            groups = [(s, None, store.data(s)) for s in wanted]  # type: ignore[misc]
-        tasks = [Task(s, e, run) for s, e, folder in groups for run in folder.missing(wanted[s])]
+            groups = [(name, None, store.data(name)) for name in wanted]  # type: ignore[misc]
+        tasks = [
+            Task(scenario, estimator, run)
+            for scenario, estimator, folder in groups
+            for run in folder.missing(wanted[scenario])
+        ]
         if tasks:
             set_up_once(plan, say)
             with keeping_warnings():
@@ -67,6 +79,7 @@ def run_chunk(
 
 
 def run_analysis(plan: Plan, name: str, threads: int, say: Say) -> None:
+    """Run an analysis and store what it makes, unless it is already done."""
     store = plan.store
     if store.analysis_is_done(name):
         return
@@ -74,9 +87,10 @@ def run_analysis(plan: Plan, name: str, threads: int, say: Say) -> None:
     set_up_once(plan, say)
     with atomically(store.analysis(name)) as draft:
         draft.mkdir()
-        study, analysis = store.study, store.study.analyses[name]
+        study = store.study
+        analysis = store.study.analyses[name]
         if store.code.is_users(analysis):
-            with watching(used_by_loading()) as used:
+            with watch(used_by_loading()) as used:
                 frames = load(analysis.function)(study, draft, threads, **analysis.options)
             plan.note(analysis, used, say)
         else:
@@ -92,8 +106,12 @@ class _OpenPart:
     """The rows of one task that are finished and not yet stored."""
 
     def __init__(self, store: Store, task: Task) -> None:
-        self._store, self._task, self._first = store, task, task.replicates[0]
-        self._lock, self._pieces, self.opened = threading.Lock(), list[Piece](), time.monotonic()
+        self._store = store
+        self._task = task
+        self._first = task.replicates[0]
+        self._lock = threading.Lock()
+        self._pieces: list[Piece] = []
+        self.opened = time.monotonic()
         self._times: list[float] = []
 
     def add(self, piece: Piece) -> None:
@@ -102,7 +120,11 @@ class _OpenPart:
             self._times.append(time.monotonic())
 
     def close(self, is_complete: bool = False) -> None:
-        """An early part does not end in a fresh error, which the job's end may have caused."""
+        """Store the finished rows as one part.
+
+        Unless the task `is_complete`, errors at the end that arrived in the last second are held
+        back, since the job's end may have caused them.
+        """
         with self._lock:
             count = len(self._pieces)
             settled = count if is_complete else bisect(self._times, time.monotonic() - 1)
@@ -110,7 +132,8 @@ class _OpenPart:
                 count -= 1
             if not count:
                 return
-            store, (scenario, estimator, _) = self._store, self._task
+            store = self._store
+            scenario, estimator, _ = self._task
             batch = join(self._pieces[:count], is_fit=bool(estimator))
             rows = range(self._first, self._first + len(batch))
             metadata = {**store.study.provenance(), "scenario": scenario, "estimator": estimator}
@@ -118,39 +141,54 @@ class _OpenPart:
                 parts.write_fits(store.fits(scenario, estimator), rows, batch, metadata)
             else:
                 parts.write_data_sets(store.data(scenario), rows, batch, metadata)
-            self._first, self.opened = rows.stop, time.monotonic()
+            self._first = rows.stop
+            self.opened = time.monotonic()
             del self._pieces[:count], self._times[:count]
 
 
 class _Job:
-    """joblib's threads drive the lanes, and the main thread keeps the time."""
+    """The run of a list of tasks by several workers.
+
+    joblib's threads drive the feeders, and the main thread keeps the time.
+    """
 
     def __init__(
         self, plan: Plan, tasks: list[Task], cost: Cost, threads: int, say: Say, in_threads: bool
     ) -> None:
-        self._plan, self._say, study = plan, say, plan.store.study
-        self._cost, self._total = cost, sum(len(task.replicates) for task in tasks)
+        self._plan = plan
+        self._say = say
+        study = plan.store.study
+        self._cost = cost
+        self._total = sum(len(task.replicates) for task in tasks)
         self._what = "fits" if tasks[0].estimator else "replicates simulated"
         size = min(cost.part_size, -(-self._total // threads))
         self._waiting = deque(
             t._replace(replicates=r) for t in tasks for r in split(t.replicates, size)
         )
-        self._data_folder = cache(plan.store.data)  # listed once
+        self._data_folder = cache(plan.store.data)  # Each folder is then listed only once.
         self._open: dict[int, _OpenPart] = {}
         self._done = [0] * min(threads, len(self._waiting))
-        self._failed, self._name = [0] * len(self._done), secrets.token_hex(6)
+        self._failed = [0] * len(self._done)
+        self._name = secrets.token_hex(6)
         self._failure: BaseException | None = None
-        self._ended, self._said = threading.Event(), set[object]()
+        self._ended = threading.Event()
+        self._said: set[object] = set()
         process = partial(
             ProcessWorker, partial(open_study, plan.folder), study.settings.fit_timeout
         )
         pace: dict[str | None, float] = {}
         workers = [ThreadWorker(study) if in_threads else process() for _ in self._done]
-        self._lanes = [Lane(study, worker, say, pace) for worker in workers]
+        self._feeders = [Feeder(study, worker, say, pace) for worker in workers]
 
     def run(self) -> None:
+        """Have the tasks done in the background, and report progress until they end.
+
+        Finished work is stored even if a failure or a signal ends the run early.
+        """
         threading.Thread(target=self._drive_all, daemon=True).start()
-        last_news, last_tally, told = time.monotonic(), 0.0, 0
+        last_news = time.monotonic()
+        last_tally = 0.0
+        told = 0
         try:
             while not self._ended.wait(0.1) and not stop.is_set():
                 now = time.monotonic()
@@ -159,15 +197,16 @@ class _Job:
                         part.close()
                 self._name_slow_fits(now)
                 if now - last_news > _SECONDS_BETWEEN_NEWS and sum(self._done) > told:
-                    last_news, told = now, sum(self._done)
+                    last_news = now
+                    told = sum(self._done)
                     self._say(f"{told:,} of {self._total:,} {self._what}", is_news=True)
                 if now - last_tally > _SECONDS_BETWEEN_TALLIES:
                     last_tally = self._record_tally()
         finally:
             self._ended.set()
             self._record_tally()
-            for lane in self._lanes:
-                lane.worker.close()
+            for feeder in self._feeders:
+                feeder.worker.close()
             for part in list(self._open.values()):
                 with suppress(WildsimError):
                     part.close()
@@ -179,13 +218,14 @@ class _Job:
 
     def _record_tally(self) -> float:
         done = sum(self._done)
-        tally = Tally(*((0, done) if self._what == "fits" else (done, 0)), sum(self._failed))
+        failed = sum(self._failed)
+        tally = Tally(0, done, failed) if self._what == "fits" else Tally(done, 0, failed)
         progress_bar.record(self._plan.folder, self._name, tally)
         return time.monotonic()
 
     def _drive_all(self) -> None:
-        Parallel(len(self._lanes), backend="threading")(
-            map(delayed(self._drive), range(len(self._lanes)))
+        Parallel(len(self._feeders), backend="threading")(
+            map(delayed(self._drive), range(len(self._feeders)))
         )
         self._ended.set()
 
@@ -203,12 +243,15 @@ class _Job:
                 self._ended.set()
 
     def _do(self, k: int, task: Task) -> None:
-        store, lane, data = self._plan.store, self._lanes[k], None
+        """Have worker `k` do the task, and store the results that it gives."""
+        store = self._plan.store
+        feeder = self._feeders[k]
+        data = None
         if task.estimator:
             data = parts.read_data_sets(self._data_folder(task.scenario), task.replicates)
         part = self._open[k] = _OpenPart(store, task)
         try:
-            for piece, used in lane.answers(task, data):
+            for piece, used in feeder.answers(task, data):
                 if self._ended.is_set():
                     return
                 if used:
@@ -217,23 +260,24 @@ class _Job:
                 self._done[k] += piece.rows
                 self._failed[k] += piece.failures
         except MachineError as error:
-            cause = f"{lane.in_hand[0] if lane.in_hand else task} met a fault of the machine"
+            under_way, _ = feeder.in_hand or (task, None)
+            cause = f"{under_way} met a fault of the machine"
             raise MachineError(f"{cause}: {error}. Mend that, and run again.") from None
         if piece.errors:  # A scheduler's signal may have reached the worker before us.
             stop.wait(0.02)
         part.close(is_complete=not stop.is_set())
 
     def _name_slow_fits(self, now: float) -> None:
-        for lane in self._lanes:
-            if not (in_hand := lane.in_hand):
+        for feeder in self._feeders:
+            if not (in_hand := feeder.in_hand):
                 continue
-            (task, since), cost = in_hand, self._cost
-            if not self._plan.store.code.is_users(task.work(lane.study)):
-                continue  # Ours end by themselves, and the first may be compiling.
-            usual = lane.pace.get(task.estimator)
-            expected = (usual or max(cost.fit_seconds, 2 / len(task.replicates))) * len(
-                task.replicates
-            )
+            task, since = in_hand
+            cost = self._cost
+            if not self._plan.store.code.is_users(task.work(feeder.study)):
+                continue  # Built-in fits end by themselves, and the first may be compiling.
+            usual = feeder.pace.get(task.estimator)
+            each = usual or max(cost.fit_seconds, 2 / len(task.replicates))
+            expected = each * len(task.replicates)
             if (seconds := now - since) > max(_SLOW_SECONDS, _SLOW_FACTOR * expected):
                 others = f"; others take {usual:.2g} s" if usual else ""
                 text = f"{task} has run for {seconds:.0f} s{others}. fit_timeout would end it."

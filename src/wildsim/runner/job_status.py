@@ -6,7 +6,10 @@ import sys
 
 
 def job_status(job: str) -> str:
-    """A job that has left no record counts as a success, since Snakemake then checks its output."""
+    """Return "running", "success" or "failed", from what qstat says of the job.
+
+    A job that has left no record counts as a success, since Snakemake then checks its output.
+    """
     answers = []
     for options in (["-x", "-f"], ["-f"], ["-j"]):  # PBS with and without history; Grid Engine
         asked = subprocess.run(["qstat", *options, job], capture_output=True, text=True)

@@ -1,4 +1,7 @@
-"""What a rule runs: `python -m wildsim.runner.jobs STAGE PLAN_FOLDER WORK THREADS LOG`."""
+"""The program that a Snakemake rule runs.
+
+Usage: `python -m wildsim.runner.jobs STAGE PLAN_FOLDER WORK THREADS LOG`.
+"""
 
 import os
 import sys
@@ -32,18 +35,18 @@ from wildsim.runner import execute, progress_bar
 from wildsim.runner.chunks import BLOCK, named
 from wildsim.runner.plans import Plan, Submission, open_plan
 from wildsim.runner.reasons import record_ingredients
-from wildsim.store import collect, redo
-from wildsim.store.fingerprints import code_digest
-from wildsim.store.parts import DamagedPartError
-from wildsim.study.contract import load
-from wildsim.study.failures import how_it_ended
+from wildsim.store import DamagedPartError, code_digest, collect, redo
+from wildsim.study import how_it_ended, load
 from wildsim.versions import versions
 
-_FAILED = 73  # A guarded child's status, which a user's exit() is unlikely to share.
+# A guarded child that fails has this exit status, which a user's exit() is unlikely to share.
+_FAILED = 73
 
 
 @dataclass
 class Job:
+    """One stage of one plan, for one piece of work, such as a chunk or an analysis."""
+
     folder: Path
     stage: str
     work: str
@@ -51,16 +54,22 @@ class Job:
     log: Path
 
     def say(self, text: str, is_news: bool = False) -> None:
-        """A progress bar stands in for news, but for the log."""
+        """Log the message and print it, but do not print routine news while the bar is shown."""
         line = f"{self.folder.parent.name} {self.stage} {self.work}: {text}\n"
         if not (is_news and progress_bar.is_shown()):
-            sys.stderr.write(progress_bar.CLEAR * progress_bar.is_shown() + line)
+            clear = progress_bar.CLEAR if progress_bar.is_shown() else ""
+            sys.stderr.write(clear + line)
         with suppress(OSError), self.log.open("a", encoding="utf-8") as file:
             file.write(line)
 
     def run(self, guard: bool = False) -> int:
-        """With `guard`, threads work in a child process. If one crashes it, processes take over."""
-        os.environ["PJRT_NPROC"] = str(self.threads)  # JAX's pool, which would span the whole node
+        """Do the job, and return 0 if it succeeded or 1 if it failed.
+
+        With `guard`, any threads work in a child process. If one of them crashes that process,
+        worker processes take over.
+        """
+        # JAX's pool of threads would otherwise span the whole node.
+        os.environ["PJRT_NPROC"] = str(self.threads)
         return self._reporting(partial(self._open_and_run, guard))
 
     def _reporting(self, work: Callable[[], object]) -> int:
@@ -89,8 +98,13 @@ class Job:
         return 0
 
     def _discard_once(self, plan: Plan) -> None:
-        """Once for each command, so that the job's second attempt keeps the work of its first."""
-        store, (token, forced, *_) = plan.store, Submission.received()
+        """Discard this job's stored results that are forced, or are to be retried.
+
+        This is done once for each command, so that the job's second attempt keeps the work of its
+        first.
+        """
+        store = plan.store
+        (token, forced, *_) = Submission.received()
         marker = self.folder / f"{self.work}.{self.stage}.begun"
         if self.stage in ("collect", "report"):
             return
@@ -113,7 +127,10 @@ class Job:
         marker.write_text(token)
 
     def _run_mending(self, plan: Plan, in_threads: bool) -> None:
-        """Damage inside a part shows only when it is read, so that is when it is rebuilt."""
+        """Do the job's work, and rebuild any stored part that turns out to be damaged.
+
+        Damage inside a part shows only when it is read, so that is when it is rebuilt.
+        """
         mended: set[Path] = set()
         while True:
             try:
@@ -132,7 +149,9 @@ class Job:
                 mended.add(error.path)
 
     def _run(self, plan: Plan, in_threads: bool) -> None:
-        store, stage, work = plan.store, self.stage, self.work
+        store = plan.store
+        stage = self.stage
+        work = self.work
         if stage in ("simulate", "fit"):
             chunk = named(store.study, work)
             execute.run_chunk(plan, stage, chunk, self.threads, self.say, in_threads)
@@ -148,7 +167,10 @@ class Job:
 
 
 def in_child(run: Callable[[], int]) -> int:
-    """The child stops when this process is told to, or dies."""
+    """Call `run` in a forked child, and return the child's exit status.
+
+    The child is asked to stop when this process is told to stop, or dies.
+    """
     from_parent, to_child = os.pipe()
 
     def pass_on(*_: object) -> None:
@@ -168,7 +190,10 @@ def in_child(run: Callable[[], int]) -> int:
 
 
 def _exit(run: Callable[[], int], failed: int) -> NoReturn:
-    """At once, since a thread may still be in the middle of a fit."""
+    """Call `run`, and end the process with the status 0, or with `failed` if `run` failed.
+
+    The process ends at once, since a thread may still be in the middle of a fit.
+    """
     status = failed
     try:
         status = failed if run() else 0
@@ -180,10 +205,10 @@ def _exit(run: Callable[[], int], failed: int) -> NoReturn:
     os._exit(status)
 
 
-def preload(modules: Sequence[str]) -> None:
+def preload(functions: Sequence[str]) -> None:
     """Do once, in a server, what each of its forks would do."""
-    for module in modules:
-        import_module(module)
+    for function in functions:
+        load(function)
     if "numba" in sys.modules:
         import_module("wildsim.compiled").load_compiler()
     versions()

@@ -1,31 +1,27 @@
-"""What a run planned: for its jobs, or afterwards for the command line."""
+"""The plan of a run, which its jobs read, and which later commands rebuild."""
 
 import base64
 import json
 import os
 import pickle
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from wildsim.catalog import define, load_config, study_name
-from wildsim.config.layers import Layer, Unquoted, map_text, parse_overrides, unquoted
-from wildsim.errors import SettingsError, StoreError
+from wildsim.config import Layer, Unquoted, map_text, parse_overrides, unquoted
+from wildsim.errors import DataError, SettingsError, StoreError
 from wildsim.files import atomically, write_text
-from wildsim.paths import LAST_RUN, RESULTS
-from wildsim.store.fingerprints import code_digest, digest
-from wildsim.store.layout import Store
-from wildsim.store.sources import PACKAGE
-from wildsim.study.contract import Study, Work
-from wildsim.study.loading import inspected
-from wildsim.study.watching import Used
+from wildsim.paths import LAST_RUN, PACKAGE, RESULTS
+from wildsim.store import Store, code_digest, digest
+from wildsim.study import Study, Used, Work, inspected
 
 FOLDER = Path(".snakemake", "wildsim")
 SUBMISSION = "WILDSIM_SUBMISSION"
-_UNQUOTED = "\0"  # marks such text in last_run.json
+_UNQUOTED = "\0"  # In last_run.json, this prefix marks text that was given without quotes.
 
 
 class Submission(NamedTuple):
@@ -66,7 +62,8 @@ class Plan:
 
     @property
     def report_id(self) -> str:
-        study, template = self.store.study, code_digest(PACKAGE / "report/page.html")
+        study = self.store.study
+        template = code_digest(PACKAGE / "report/page.html")
         return digest(self.id, self.store.code.digest(study.report), study.description, template)
 
     def save(self) -> None:
@@ -75,11 +72,16 @@ class Plan:
             draft.write_bytes(pickle.dumps(saved))
 
     def record_overrides(self) -> None:
-        marked = map_text(self.overrides, lambda t: _UNQUOTED * isinstance(t, Unquoted) + t)
+        marked = map_text(self.overrides, lambda t: _UNQUOTED + t if isinstance(t, Unquoted) else t)
         write_text(self.store.root / LAST_RUN, json.dumps({"layers": marked}, default=str))
 
     def note(self, work: Work, used: Used, warn: Callable[[str], None]) -> None:
-        """Call this before storing a result for which `used` were needed."""
+        """Record the files and packages that a user's `work` used without declaring them.
+
+        They go into the store's record of undeclared inputs. Built-in work is skipped, as is work
+        already recorded with the same files and packages. Call this before storing a result for
+        which `used` were needed.
+        """
         store = self.store
         key = digest(sorted(used.files), used.packages, id(work))
         if store.code.is_users(work) and key not in self._noted:
@@ -91,6 +93,7 @@ class Plan:
 
 
 def open_plan(folder: Path) -> Plan:
+    """Return the plan that was saved in `folder`, unless the code or packages have changed."""
     recipe, overrides, generation, known = pickle.loads((folder / "plan.pickle").read_bytes())
     inspected.update(known)
     plan = Plan(Store(define(recipe), RESULTS / recipe.name, generation), overrides)
@@ -107,14 +110,17 @@ def open_study(folder: Path) -> Study:
 
 
 def stores_in(directory: Path, names: Sequence[str], overrides: Sequence[str] = ()) -> list[Store]:
-    """The named studies; by default those that have results, or else those in the config.
+    """Return the stores of the named studies.
 
-    Each has the config files as they are now, what its last run added, and then `overrides`.
+    By default, the studies are those that have results, or else those in the config. Each takes its
+    settings from the config files as they stand, then from what its last run added, and then from
+    `overrides`.
     """
     if not directory.is_dir():
         raise StoreError(f"{directory}: no such folder")
     found = sorted(path.parent.name for path in (directory / RESULTS).glob("*/store"))
-    added, stores = Layer("--config", parse_overrides(overrides)), []
+    added = Layer("--config", parse_overrides(overrides))
+    stores = []
     names = list(map(study_name, names))
     for name in names or found or load_config(directory, [added]).default_studies:
         try:
@@ -144,3 +150,17 @@ def _last_run(directory: Path, study: str) -> list[Layer]:
     else:
         layers = map_text(saved["layers"], lambda t: Unquoted(t[1:]) if t[:1] == _UNQUOTED else t)
     return [Layer(str(record), values) for values in layers]
+
+
+def require_results(plans: Iterable[Plan]) -> None:
+    """Raise an error that names each study whose published tables hold nothing but failures."""
+    causes = []
+    for store in (plan.store for plan in plans):
+        cause = store.tables.read().get("failure")
+        if cause and store.tables.is_current(store.fingerprint):
+            causes.append(
+                f"{store.study.name}: {cause}. The tables in {store.results} were written, and"
+                " `wildsim status` gives the reasons"
+            )
+    if causes:
+        raise DataError("\n".join(causes))

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 CLEAR = "\r\033[K"
-_SHOWN, _SUFFIX = "WILDSIM_PROGRESS_BAR", ".tally"
-_SECONDS_BETWEEN_DRAWS, _SECONDS_TO_JUDGE_PACE = 0.5, 2
+_SHOWN = "WILDSIM_PROGRESS_BAR"
+_SUFFIX = ".tally"
+_SECONDS_BETWEEN_DRAWS = 0.5
+_SECONDS_TO_JUDGE_PACE = 2
 
 
 class Tally(NamedTuple):
@@ -25,6 +27,7 @@ def is_shown() -> bool:
 
 
 def suits_terminal() -> bool:
+    """Return whether standard error is a terminal that can show a progress bar."""
     return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
@@ -38,12 +41,18 @@ class ProgressBar:
     def __init__(self) -> None:
         self._totals: dict[Path, Tally] = {}
         self._tallies: dict[Path, Tally] = {}
-        self._is_capped, self._ended, self._drawing = False, threading.Event(), threading.Lock()
+        self._bar = _RichBar()
+        self._is_capped = False
+        self._ended = threading.Event()
+        self._drawing = threading.Lock()
         self._first: tuple[float, float] | None = None  # the time, and the share, once work began
         os.environ[_SHOWN] = "1"
 
     def add(self, folder: Path, total: Tally, is_capped: bool) -> None:
-        """A plan's folder, and its work to do. With `precision`, that is only the most."""
+        """Add a plan's folder, and the `total` of its work to do, to the bar.
+
+        If it `is_capped`, as with `precision`, the total is only an upper limit.
+        """
         for old in folder.glob(f"*{_SUFFIX}"):
             old.unlink()
         if not self._totals:
@@ -52,7 +61,10 @@ class ProgressBar:
         self._is_capped |= is_capped
 
     def clear(self, *_: object) -> bool:
-        """Before another line is written. True, so that it can be a logger's filter."""
+        """Erase the bar before another line is written.
+
+        Return True, so that this can be a logger's filter.
+        """
         if not self._ended.is_set():
             _write(CLEAR)
         return True
@@ -64,6 +76,7 @@ class ProgressBar:
             self._ended.set()
 
     def line(self, is_last: bool = False) -> str:
+        """Read the jobs' tallies, and return the bar and its counts, cut to fit the terminal."""
         for file in (file for folder in list(self._totals) for file in folder.glob(f"*{_SUFFIX}")):
             with suppress(OSError, ValueError):  # It may be half written.
                 simulated, fitted, failed = map(int, file.read_text().split())
@@ -72,19 +85,24 @@ class ProgressBar:
             Tally(*map(sum, zip(*some.values(), strict=True)))
             for some in (self._tallies, self._totals)
         )
-        count, most = (
-            (done.fitted, total.fitted) if total.fitted else (done.simulated, total.simulated)
-        )
+        count = done.fitted if total.fitted else done.simulated
+        most = total.fitted or total.simulated
         share = min((done.simulated + done.fitted) / (total.simulated + total.fitted), 1)
-        text = f"{count:,} of {'up to ' * self._is_capped}{most:,}"
-        text += f" {'fits' if total.fitted else 'replicates'}"
-        text += f", {done.failed:,} failed" + ("" if is_last else self._time_left(count / most))
+        up_to = "up to " if self._is_capped else ""
+        what = "fits" if total.fitted else "replicates"
+        time_left = "" if is_last else self._time_left(count / most)
+        counts = f"{count:,} of {up_to}{most:,} {what}, {done.failed:,} failed"
+        text = f"{share:4.0%} {counts}{time_left}"
         columns = (shutil.get_terminal_size().columns or 80) - 1
         width = max(min(columns - 70, 30), 10)
-        return f"[{'#' * int(share * width):{width}}] {share:4.0%} {text}"[:columns]
+        room = max(columns - width - 1, 0)
+        return f"{self._bar.drawn(share, width)} {text[:room]}"
 
     def _time_left(self, share: float) -> str:
-        """By the pace of the fits, which as a rule take most of the time."""
+        """Return the words on how much time is left, or nothing if it is too soon to say.
+
+        The time is judged by the pace of the fits, which as a rule take most of it.
+        """
         now = time.monotonic()
         if not share:
             return ""
@@ -106,6 +124,27 @@ class ProgressBar:
                     _write(CLEAR + self.line())
 
 
+class _RichBar:
+    """Rich's bar as text. Its live display is not used, since jobs share the terminal."""
+
+    def __init__(self) -> None:
+        # Every job imports this module, but only the process that shows the bar needs rich.
+        from rich.console import Console
+        from rich.progress_bar import ProgressBar as Bar
+
+        self._console = Console(stderr=True)
+        self._bar = Bar(total=1)
+
+    def drawn(self, share: float, width: int) -> str:
+        self._bar.completed = share
+        self._bar.width = width
+        with self._console.capture() as captured:
+            self._console.print(self._bar, end="")
+        text = captured.get()
+        # Without colours, rich draws only the part that is done.
+        return text if "\033" in text else text.ljust(width)
+
+
 def _write(text: str) -> None:
-    """Past Python's buffer, whose lock a fork could inherit while it is held."""
+    """Write to standard error without Python's buffer, whose held lock a fork could inherit."""
     os.write(2, text.encode())

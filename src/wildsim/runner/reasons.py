@@ -4,11 +4,12 @@ import json
 from typing import Any
 
 from wildsim.files import write_text
-from wildsim.store.layout import UNDECLARED, Store
-from wildsim.tables.options import listing
+from wildsim.store import UNDECLARED, Store
+from wildsim.tables import listing
 
 
 def record_ingredients(store: Store) -> None:
+    """Record what each chosen piece of work depends on, for `why_redone` to compare later."""
     record = _recorded(store) | {
         f"{k} {name}": store.ingredients(k, name) for k, name in _work(store)
     }
@@ -16,8 +17,11 @@ def record_ingredients(store: Store) -> None:
 
 
 def why_redone(store: Store) -> list[str]:
-    """One line, or none if the work is new."""
-    record, redone, causes, generations = _recorded(store), [], set(), set()
+    """Return one line that says what is redone and why, or no line if the work is new."""
+    record = _recorded(store)
+    redone = []
+    causes = set()
+    generations = set()
     for kind, name in _work(store):
         now = store.ingredients(kind, name)
         before = record.get(f"{kind} {name}", now)

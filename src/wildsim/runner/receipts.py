@@ -16,16 +16,19 @@ from wildsim.runner.chunks import Chunk, chunks, enclosing
 from wildsim.runner.plans import Plan
 from wildsim.runner.progress_bar import Tally
 from wildsim.runner.reasons import why_redone
-from wildsim.store import precision
-from wildsim.store.layout import PartFolder
+from wildsim.store import PartFolder, precision
 
 _SUFFIXES = {"simulate": "simulated", "fit": "fitted", "analyse": "analysed"}
 _LONG_AGO = (10**9, 10**9)
 
 
 class Receipts:
+    """The receipts of one plan's simulating, fitting and analysing jobs."""
+
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._store, study = plan, plan.store, plan.store.study
+        self._plan = plan
+        self._store = plan.store
+        study = plan.store.study
         self._chunks = {stage: chunks(study, stage) for stage in ("simulate", "fit")}
         self.jobs = [(stage, one.name) for stage, some in self._chunks.items() for one in some]
         self.jobs += [("analyse", name) for name in study.analyses]
@@ -39,7 +42,8 @@ class Receipts:
 
     def mirror_store(self) -> tuple[list[tuple[str, str]], list[str]]:
         """Bring the receipts in line with the store. Return the jobs to do, and what to say."""
-        store, study = self._store, self._store.study
+        store = self._store
+        study = self._store.study
         self._plan.save()
         data = {name: store.data(name) for name in study.chosen_scenarios}
         fits = {group: store.fits(*group) for group in store.groups}
@@ -60,6 +64,7 @@ class Receipts:
 
     @property
     def work_left(self) -> Tally:
+        """Return how many data sets and fits the store still lacks."""
         store = self._store
 
         def missing(folders: Iterable[PartFolder]) -> int:
@@ -69,8 +74,9 @@ class Receipts:
         return Tally(missing(data), missing(store.fits(*group) for group in store.groups))
 
     def _unfinished(self, data: dict, fits: dict) -> dict[str, set[str]]:
-        """The chunks with work to do, by stage."""
-        study, no_data = self._store.study, self._lacking(list(data.values()))
+        """Return the names of the chunks with work to do, by stage."""
+        study = self._store.study
+        no_data = self._lacking(list(data.values()))
         no_fit = {
             name: self._lacking([fits[scenario, name] for scenario in data])
             for name in study.chosen_estimators
@@ -90,6 +96,8 @@ class Receipts:
         return {"simulate": simulating, "fit": fitting}
 
     def _unsettled(self, data: dict, fits: dict) -> dict[str, set[str]]:
+        """Return the names of the chunks with work to do, by stage, in a study with `precision`."""
+
         def lacks(scenario: str) -> bool:
             rows, outcome = precision.wanted(self._store, scenario)
             own = [fits[scenario, name] for name in self._store.study.chosen_estimators]
@@ -98,13 +106,13 @@ class Receipts:
         return {"fit": {one.name for one in self._chunks["fit"] if any(map(lacks, one.scenarios))}}
 
     def _lacking(self, folders: list[PartFolder]) -> np.ndarray:
-        """By replicate, whether any of the folders needs it."""
+        """Return an array that says, by replicate number, whether any of the folders needs it."""
         store = self._store
         found = np.zeros(store.replicates.stop, dtype=bool)
         for run in (run for folder in folders for run in folder.missing(store.replicates)):
             found[run.start : run.stop] = True
         for folder in filter(store.may_retry, folders):
-            from wildsim.store.redo import rows_to_retry  # PyArrow is slow to import.
+            from wildsim.store import rows_to_retry  # PyArrow is slow to import.
 
             rows = (row for part in folder.parts for row in rows_to_retry(store, folder, part))
             found[[row for row in rows if row in store.replicates]] = True

@@ -3,15 +3,15 @@
 import fcntl
 
 from wildsim.errors import StoreError
-from wildsim.runner.lanes import Say
+from wildsim.runner.feeders import Say
 from wildsim.runner.plans import Plan, Submission
-from wildsim.study.contract import Work
-from wildsim.study.loading import used_by_loading
-from wildsim.study.watching import watching
+from wildsim.study import Work, used_by_loading, watch
 
 
 def set_up_once(plan: Plan, say: Say) -> None:
-    study, token = plan.store.study, Submission.received().token
+    """Run the study's setup() under a lock, unless this submission has already run it."""
+    study = plan.store.study
+    token = Submission.received().token
     if not study.setups:
         return
     with (plan.store.root / "setup.lock").open("a") as lock:
@@ -23,7 +23,7 @@ def set_up_once(plan: Plan, say: Say) -> None:
         if token and plan.setup_marker.exists() and plan.setup_marker.read_text() == token:
             return
         say("running setup()")
-        with watching(used_by_loading()) as used:
+        with watch(used_by_loading()) as used:
             study.set_up()
         plan.setup_marker.touch()
         plan.note(Work("", uses=study.bridges), used, say)

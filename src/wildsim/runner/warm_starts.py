@@ -1,8 +1,7 @@
 """Start jobs and workers as forks of a process that has already imported the libraries.
 
-Importing takes longer than many jobs' work. The server never loads a study or starts a thread, so
-its forks are as clean as new processes. It ends with the process that started it. This module is
-imported before every job, so it must stay light.
+Importing takes longer than many jobs' work. server.py is that process. This module is imported
+before every job, so it must stay light.
 """
 
 import os
@@ -14,17 +13,19 @@ import struct
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 
-WORK, DRAWING = "WILDSIM_WORK_SERVER", "WILDSIM_DRAWING_SERVER"
-_NUMBER = struct.Struct("q")
+WORK = "WILDSIM_WORK_SERVER"
+DRAWING = "WILDSIM_DRAWING_SERVER"
+NUMBER = struct.Struct("q")
+_SERVER = "wildsim.runner.server"
 _READ_AT_START = ("LD_", "DYLD_", "PYTHON")
 
 
 class Fork:
-    """Runs `entry`, a "module:function", with the arguments and then the descriptors in `handed`.
+    """A fork of a server, which runs `entry`, a "module:function".
 
-    It has this process's folder, environment and standard streams, and is killed if this one dies.
+    The function gets the `arguments`, and then the descriptors in `handed`. The fork has this
+    process's folder, environment and standard streams, and is killed if this process dies.
     """
 
     def __init__(
@@ -33,15 +34,19 @@ class Fork:
         settings, _, address = os.environ.get(server, "").rpartition("\n")
         if settings != _start_up_settings():
             raise ConnectionError("no server has this process's settings")
-        self._socket, self._status = socket.socket(socket.AF_UNIX), list[int]()
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._status: list[int] = []
         self._socket.connect(address)
         request = pickle.dumps((os.getcwd(), dict(os.environ), sys.path, entry, arguments))  # noqa: PTH109
-        socket.send_fds(self._socket, [_NUMBER.pack(len(request))], [0, 1, 2, *handed])
+        socket.send_fds(self._socket, [NUMBER.pack(len(request))], [0, 1, 2, *handed])
         self._socket.sendall(request)
         self.pid = _number(self._socket)
 
     def wait(self, seconds: float | None = None) -> int | None:
-        """Its exit status, negative for a signal; or None if it is still running."""
+        """Return the fork's exit status, which is negative if a signal ended it.
+
+        Return None if it is still running after `seconds`.
+        """
         if not self._status:
             watch = select.poll()
             watch.register(self._socket, select.POLLIN)
@@ -53,8 +58,11 @@ class Fork:
         return self._status[0]
 
 
-def start_server(server: str, modules: Sequence[str] = ()) -> None:
-    """For this process and all that it starts. They may ask while it is still importing."""
+def start_server(server: str, functions: Sequence[str] = ()) -> None:
+    """Start a server that has loaded these functions, for this process and all that it starts.
+
+    Those processes may ask it for forks while it is still importing.
+    """
     import atexit
     import subprocess
     import tempfile
@@ -66,7 +74,7 @@ def start_server(server: str, modules: Sequence[str] = ()) -> None:
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address := f"{folder}/socket")
         listener.listen(1024)
-        command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *modules]
+        command = [sys.executable, "-P", "-m", _SERVER, str(listener.fileno()), *functions]
         pipes = {
             "stdin": subprocess.PIPE,
             "stdout": subprocess.DEVNULL,
@@ -76,7 +84,7 @@ def start_server(server: str, modules: Sequence[str] = ()) -> None:
 
     @atexit.register
     def end() -> None:
-        """It would end anyway, when its input closes."""
+        """Close the server's input and wait briefly. It would end anyway with this process."""
         with suppress(subprocess.TimeoutExpired):
             process.communicate(timeout=0.2)
 
@@ -84,7 +92,10 @@ def start_server(server: str, modules: Sequence[str] = ()) -> None:
 
 
 def hand_over(server: str, entry: str, *arguments: object) -> None:
-    """End with the status of a fork that does this process's work. Return if there is none."""
+    """Have a fork of the server do this process's work, and exit with the fork's status.
+
+    Return only if no fork can be had.
+    """
     try:
         fork = Fork(server, entry, *arguments)
     except OSError:
@@ -101,93 +112,6 @@ def _start_up_settings() -> str:
 
 
 def _number(connection: socket.socket) -> int:
-    if len(data := connection.recv(_NUMBER.size, socket.MSG_WAITALL)) < _NUMBER.size:
+    if len(data := connection.recv(NUMBER.size, socket.MSG_WAITALL)) < NUMBER.size:
         raise ConnectionError("the server has ended")
-    return _NUMBER.unpack(data)[0]
-
-
-def _serve(listener: socket.socket, modules: Sequence[str]) -> None:
-    """The process group's signals are for the jobs, which need the server to report their end."""
-    import gc
-
-    ignored = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in ignored}
-    try:
-        gc.disable()
-        import_module("wildsim.runner.jobs").preload(modules)
-        gc.freeze()
-        gc.enable()
-        while 0 not in select.select([0, listener.fileno()], [], [])[0]:
-            connection, _ = listener.accept()
-            if not os.fork():
-                listener.close()
-                try:
-                    _attend(connection, handlers)
-                finally:
-                    os._exit(1)
-            connection.close()
-            _reap()
-    finally:
-        _reap()
-        os.unlink(listener.getsockname())  # noqa: PTH108
-        os.rmdir(os.path.dirname(listener.getsockname()))  # noqa: PTH106, PTH120
-
-
-def _reap() -> None:
-    """So that `time` counts the work of the forks."""
-    with suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
-
-
-def _attend(connection: socket.socket, handlers: dict) -> None:
-    """Make one fork, and stand between it and the process that asked for it."""
-    import threading
-
-    size, descriptors, *_ = socket.recv_fds(connection, _NUMBER.size, 16)
-    request = connection.recv(_NUMBER.unpack(size)[0], socket.MSG_WAITALL)
-    if not (pid := os.fork()):
-        connection.close()
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        _become(request, descriptors)
-    for descriptor in descriptors:
-        os.close(descriptor)
-
-    def kill_once_abandoned() -> None:
-        with suppress(OSError):
-            connection.recv(1)
-        with suppress(OSError):
-            os.kill(pid, signal.SIGKILL)
-
-    threading.Thread(target=kill_once_abandoned, daemon=True).start()
-    with suppress(OSError):
-        connection.sendall(_NUMBER.pack(pid))
-    connection.sendall(_NUMBER.pack(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])))
-
-
-def _become(request: bytes, descriptors: list[int]) -> None:
-    import tempfile
-    import traceback
-
-    for own, given in enumerate(descriptors[:3]):
-        os.dup2(given, own)
-        os.close(given)
-    try:
-        folder, environment, sys.path[:], entry, arguments = pickle.loads(request)
-        os.chdir(folder)
-        os.environ.clear()
-        os.environ.update(environment)
-        tempfile.tempdir = None
-        module, _, function = entry.partition(":")
-        getattr(import_module(module), function)(*arguments, *descriptors[3:])
-    except BaseException:
-        traceback.print_exc()
-        os._exit(1)
-    sys.stdout.flush()
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
-    os._exit(0)
+    return NUMBER.unpack(data)[0]

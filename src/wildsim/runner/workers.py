@@ -17,18 +17,35 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from wildsim.errors import MachineError, WildsimError
+from wildsim.paths import PACKAGE
 from wildsim.runner.warm_starts import WORK, Fork, start_server
-from wildsim.study.batches import DataSetBatch
-from wildsim.study.contract import Study, load
-from wildsim.study.failures import how_it_ended, keeping_warnings, pauses, refusing, timed_out
-from wildsim.study.loading import loaded, used_by_loading
-from wildsim.study.replicates import Piece, Task, pieces
-from wildsim.study.watching import Used, watching
+from wildsim.study import (
+    DataSetBatch,
+    Piece,
+    Study,
+    Task,
+    Used,
+    how_it_ended,
+    keeping_warnings,
+    load,
+    loaded,
+    pauses,
+    pieces,
+    refusing,
+    timed_out,
+    used_by_loading,
+    watch,
+)
 
-# Its input closes when the job lets go or dies, even by kill -9. It then ends the worker's group.
+# This shell script waits until its input closes, which happens when the job lets go or dies, even
+# by kill -9. It then kills the worker's process group, and removes its scratch folder.
 _WATCHDOG = 'read _; kill -9 "-$0" "$0" 2>/dev/null; rm -rf "$1"'
-_WAITING, _WORKING = "waiting", "working"  # Loading and compiling do not count as a fit's time.
-_FEW, _NAP_SECONDS = 4, 0.004
+# A worker reports these two states, since loading and compiling do not count as a fit's time.
+_WAITING = "waiting"
+_WORKING = "working"
+# While more than a few replicates are left, the job naps and lets their answers gather.
+_FEW = 4
+_NAP_SECONDS = 0.004
 _starting = threading.Lock()
 
 Answer = tuple[Piece, Used | None]
@@ -41,14 +58,15 @@ class WorkerLostError(Exception):
 
 
 class ThreadWorker:
-    """Works in the caller's thread, for code that releases the GIL."""
+    """A worker that runs in the caller's thread, for code that releases the GIL."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
 
     def answers(self, task: Task, data: DataSetBatch | None) -> Iterator[Answer]:
         found = pieces(self._study, task, data)
-        if not loaded:  # There is no user's code to watch.
+        is_shipped = all(file.is_relative_to(PACKAGE) for file in loaded)
+        if is_shipped and task.work(self._study).is_wildsims:  # There is no user's code to watch.
             return ((piece, None) for piece in found)
         return _watched(found)
 
@@ -57,35 +75,44 @@ class ThreadWorker:
 
 
 class ProcessWorker:
-    """A process that is started when first needed and again after a loss."""
+    """A worker in a process of its own, which is started when first needed and after a loss."""
 
     def __init__(self, open_study: Callable[[], Study], timeout: float | None) -> None:
-        self._open_study, self._timeout = open_study, timeout
+        self._open_study = open_study
+        self._timeout = timeout
         self._watchdog: subprocess.Popen | None = None
 
     def answers(self, task: Task, data: DataSetBatch | None) -> Iterator[Answer]:
+        """Send the task to the worker process, and yield its answers until the task is done."""
         if not self._watchdog:
             self._start()
         with suppress(OSError):  # If it has died, waiting for it says how.
             self._connection.send((task, data))
-        left, state, spent, has_begun = len(task.replicates), _WAITING, 0.0, False
+        left = len(task.replicates)
+        state = _WAITING
+        spent = 0.0
+        has_begun = False
         while left:
             began = time.monotonic()
             patience = self._timeout - spent if self._timeout and state == _WORKING else None
             if left > _FEW and not self._ready.poll(0):
-                time.sleep(_NAP_SECONDS)  # To be woken for each quick fit would cost as much as it.
+                time.sleep(_NAP_SECONDS)  # Waking for each quick fit would cost as much as the fit.
             message = self._receive(patience, has_begun)
             if isinstance(message, WildsimError):
                 raise message
             if isinstance(message, str):
                 spent += (time.monotonic() - began) * (state == _WORKING)
-                state, has_begun = message, True
+                state = message
+                has_begun = True
             else:
-                left, spent = left - message[0].rows, 0.0
+                piece, _ = message
+                left -= piece.rows
+                spent = 0.0
                 yield message
 
     def close(self) -> None:
-        watchdog, self._watchdog = self._watchdog, None
+        watchdog = self._watchdog
+        self._watchdog = None
         if watchdog:
             watchdog.communicate()
 
@@ -133,12 +160,15 @@ class ProcessWorker:
 
 
 def serve(open_study: Callable[[], Study], scratch: str, descriptor: int) -> None:
+    """Answer the tasks that arrive on `descriptor` until it closes. A worker process runs this."""
     connection = Connection(descriptor)
-    os.setpgid(0, 0)  # So that whatever it starts ends with it.
+    os.setpgid(0, 0)  # In a group of its own, whatever the worker starts ends with it.
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     os.set_inheritable(connection.fileno(), False)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.environ["TMPDIR"], tempfile.tempdir, os.environ["PJRT_NPROC"] = scratch, scratch, "1"
+    os.environ["TMPDIR"] = scratch
+    tempfile.tempdir = scratch
+    os.environ["PJRT_NPROC"] = "1"
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     faulthandler.enable()
     depth = 0
@@ -161,7 +191,7 @@ def serve(open_study: Callable[[], Study], scratch: str, descriptor: int) -> Non
 
 
 def _answer(connection: Any, study: Study, task: Task, data: DataSetBatch | None) -> None:
-    with watching(used_by_loading()) as used, refusing(f"{task} could not be loaded"):
+    with watch(used_by_loading()) as used, refusing(f"{task} could not be loaded"):
         load(task.work(study).function)
     with _pausing_for_numba():
         connection.send(_WORKING)
@@ -170,15 +200,23 @@ def _answer(connection: Any, study: Study, task: Task, data: DataSetBatch | None
 
 
 def _watched(found: Iterator[Piece], first: Used | None = None) -> Iterator[Answer]:
-    """Each piece, with whatever was used for the first time in this task."""
-    used, told = first or used_by_loading(), None
+    """Yield each piece with what it used, or with None if it used nothing new in this task.
+
+    Each file is given only with the first piece that used it.
+    """
+    used = first or used_by_loading()
+    told = None
     while True:
-        with watching(used):
+        with watch(used):
             piece = next(found, None)
         if piece is None:
             return
         if told is None or len(told.files) != len(used.files) or told.packages != used.packages:
-            files = {k: v for k, v in used.files.items() if not told or k not in told.files}
+            files = {
+                path: existed
+                for path, existed in used.files.items()
+                if not told or path not in told.files
+            }
             told = Used(dict(used.files), set(used.packages))
             yield piece, Used(files, told.packages)
         else:

@@ -8,23 +8,24 @@ import re
 import secrets
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from wildsim.catalog import load_config
-from wildsim.config.layers import Layer, merge, parse_overrides, read_layer
+from wildsim.config import Layer, merge, parse_overrides, read_layer
 from wildsim.errors import WildsimError
 from wildsim.paths import RESULTS
 from wildsim.runner.chunks import BLOCK, enclosing, named
 from wildsim.runner.clusters import prepare_executor
-from wildsim.runner.plans import FOLDER, SUBMISSION, Plan, Submission, open_plan
+from wildsim.runner.plans import FOLDER, SUBMISSION, Plan, Submission, open_plan, require_results
 from wildsim.runner.progress_bar import ProgressBar, suits_terminal
 from wildsim.runner.receipts import Receipts
 from wildsim.runner.warm_starts import DRAWING, WORK, start_server
-from wildsim.store.layout import Store
-from wildsim.study.contract import STANDARD_REPORT, Study
+from wildsim.store import Store
+from wildsim.study import STANDARD_REPORT, Study
 
 _START_MINUTES = 5  # Python, a cold compilation, and a slow shared file system
 _SECONDS_FOR_A_BLOCK = 16 * 3600
@@ -32,7 +33,10 @@ _SLOWER_NODE = 3  # how much slower than the measured machine a cluster's may be
 
 
 class Workflow:
-    """Checks the settings while Snakemake plans, so that bad ones are refused before any job."""
+    """The Snakefile's view of the package.
+
+    It checks the settings while Snakemake plans, so that bad ones are refused before any job.
+    """
 
     receipts = f"{FOLDER}/{{study}}/{{plan}}"
     python = sys.executable
@@ -58,6 +62,8 @@ class Workflow:
         self._submission = Submission(secrets.token_hex(8), [], {}, self.max_threads)
         self._submission.export()
         snakemake.register_envvars(SUBMISSION)
+        # Snakemake would skip a hook in a module, and when there is nothing to do.
+        snakemake.execute = partial(self._execute_and_judge, snakemake.execute)
 
     def targets(self, *studies: str) -> list[str]:
         # Snakemake makes a missing receipt only if something asks for it.
@@ -65,9 +71,13 @@ class Workflow:
         return [*(f"{RESULTS}/{study}/report.html" for study in studies), *inputs]
 
     def collect_inputs(self, study: str, with_estimators: bool) -> list[str]:
-        """Snakemake passes over a rule whose input nothing makes, and so finds the right one."""
+        """Return the inputs of the collecting rule for studies with, or without, estimators.
+
+        The rule that does not suit the study gets an input that nothing makes. Snakemake passes
+        over such a rule, and so finds the right one.
+        """
         if bool(self._study(study).estimators) != with_estimators:
-            return [f"{study} has {'no ' * with_estimators}estimators"]
+            return [f"{study} has no estimators" if with_estimators else f"{study} has estimators"]
         return Receipts(self._plan(study)).all
 
     def report_inputs(self, study: str) -> str:
@@ -77,7 +87,10 @@ class Workflow:
         return self._plan(study).folder
 
     def simulate_threads(self, study: str, chunk: str) -> int:
-        """Quick simulations are mostly start-up, which only separate jobs overlap."""
+        """Return the threads for a job that simulates this chunk: only one, if it is quick.
+
+        Quick simulations are mostly start-up, and only separate jobs can start at the same time.
+        """
         return self.max_threads if self._seconds(study, "simulate", chunk) > 10 else 1
 
     def fit_input(self, study: str, chunk: str) -> list[Path]:
@@ -86,10 +99,12 @@ class Workflow:
         return [self.plan_folder(study) / f"{enclosing(self._study(study), chunk)}.simulated"]
 
     def memory_mb(self, study: str, stage: str, chunk: str, threads: int, attempt: int) -> int:
+        """Return the megabytes to request for a job. The request grows with each attempt."""
         definition = self._study(study)
-        cost, replicates = named(definition, chunk).cost, definition.settings.replicates
+        cost = named(definition, chunk).cost
+        replicates = definition.settings.replicates
         if stage == "collect":
-            # About 45 doubles for each value of the group in hand.
+            # Collecting takes about 45 doubles for each value of the group in hand.
             return attempt * (500 + replicates * cost.values_per_replicate * 360 // 10**6)
         if cost.releases_gil:
             return attempt * (cost.memory_mb + 30 * threads)
@@ -100,18 +115,21 @@ class Workflow:
         return attempt * (_START_MINUTES + math.ceil(working))
 
     def end(self) -> None:
+        """End the progress bar, and clear away what would delay Python's exit."""
         if self._bar:
             self._bar.end()
         # Snakemake's scheduler leaves a timer running, and Python would wait a second for it.
         for timer in threading.enumerate():
             if isinstance(timer, threading.Timer) and "Scheduler." in repr(timer.function):
                 timer.cancel()
-        gc.freeze()  # Nor need it search for garbage as it exits.
+        gc.freeze()  # This saves Python a search for garbage as it exits.
 
     def print_results(self) -> None:
+        """Print each submitted study's summary, paths and warnings, if its results are current."""
         self.end()
         for plan in (plan for name, plan in self._plans.items() if name in self._mirrored):
-            store, folder = plan.store, plan.store.results.resolve()
+            store = plan.store
+            folder = plan.store.results.resolve()
             if store.tables.is_current(store.fingerprint):
                 summary = (folder / "summary.txt").read_text(encoding="utf-8")
                 print(f"\n{summary}\nTables: {folder}")
@@ -121,10 +139,17 @@ class Workflow:
                         if " ".join(text.split()) not in " ".join(summary.split()):
                             print(f"Warning: {text}")
 
+    def _execute_and_judge(self, execute: Callable[..., None], *given: Any, **named: Any) -> None:
+        execute(*given, **named)
+        if not self._snakemake.dryrun:
+            with _refusing():
+                require_results(self._plans[name] for name in sorted(self._mirrored))
+
     def _seconds(self, name: str, stage: str, work: str) -> float:
         study = self._study(name)
         chunk = named(study, work)
-        settings, scenarios = study.settings, len(study.chosen_scenarios)
+        settings = study.settings
+        scenarios = len(study.chosen_scenarios)
         data_sets = len(chunk.replicates) * len(chunk.scenarios)
         estimators = len(study.chosen_estimators)
         values = (
@@ -162,7 +187,9 @@ class Workflow:
             self._plans.setdefault(key, Plan(Store(study, RESULTS / key), self._overrides))
 
     def _submit(self, plan: Plan) -> None:
-        store, dag = plan.store, self._snakemake.dag
+        """Make Snakemake redo what the store lacks, and export the submission for the jobs."""
+        store = plan.store
+        dag = self._snakemake.dag
         if not self._mirrored:
             prepare_executor(self._snakemake)
         self._mirrored.add(store.study.name)
@@ -173,7 +200,7 @@ class Workflow:
             self._show_progress(plan)
         for line in lines:
             print(f"wildsim: {line}", file=sys.stderr)
-        # Forced, because Snakemake would otherwise judge these files by their dates.
+        # These files are forced, because Snakemake would otherwise judge them by their dates.
         if undone or not store.tables.is_current(store.fingerprint):
             dag.forcefiles.add(f"{store.results}/summary.parquet")
         if not is_drawn:
@@ -185,7 +212,10 @@ class Workflow:
         self._submission._replace(forced=sorted(forced), plans=plans).export()
 
     def _start_servers(self, study: Study, works: bool) -> None:
-        """The report's libraries are imported meanwhile, by a server of their own."""
+        """Start the servers that jobs are forked from, if there is work to do on this machine.
+
+        The report has a server of its own, which imports its libraries while the work runs.
+        """
         plugin = self._snakemake.executor_plugin
         if not (works and plugin) or plugin.common_settings.non_local_exec:
             return
@@ -196,7 +226,7 @@ class Workflow:
         for server in wanted.keys() - self._servers:
             ours = [f for f in wanted[server] if isinstance(f, str) and f.startswith("wildsim.")]
             with suppress(OSError):  # Jobs then start as they do on a cluster.
-                start_server(server, [function.partition(":")[0] for function in ours])
+                start_server(server, ours)
         self._servers.update(wanted)
 
     def _show_progress(self, plan: Plan) -> None:
@@ -209,7 +239,10 @@ class Workflow:
             self._bar.add(plan.folder, total, bool(plan.store.study.settings.precision))
 
     def _targeted(self) -> list[str]:
-        """The studies asked for. Snakemake knows its targets only once the Snakefile is read."""
+        """Return the studies that were asked for.
+
+        Snakemake knows its targets only once the Snakefile has been read.
+        """
         targets = self._snakemake.dag_settings.targets or ["all"]
         words = {word for target in targets for word in re.split(r"[/\\]", str(target))}
         named = [study for study in self.all_studies if study in words]
@@ -218,7 +251,10 @@ class Workflow:
 
 
 def _override_layers(snakemake: Any, config: dict[str, Any]) -> list[Layer]:
-    """Snakemake's merged config, split up again where that lets an error name its file."""
+    """Return Snakemake's merged config as layers, split up so that an error can name its file.
+
+    If the files and --config do not add up to `config`, it stays one layer.
+    """
     settings = snakemake.config_settings
     layers = [read_layer(Path(file)) for file in settings.configfiles or []]
     given = [*(layer.values for layer in layers), dict(settings.config or {})]
@@ -227,9 +263,11 @@ def _override_layers(snakemake: Any, config: dict[str, Any]) -> list[Layer]:
     layers.append(Layer("--config", parse_overrides(arguments)))
     if merge(given) == merge([config]):
         return layers
-    # A parent workflow's config. What it passes on from its --config is still unquoted text.
+    # The config is a parent workflow's. What that passes on from --config is still unquoted text.
     passed_on = {
-        k: v for k, v in layers[-1].values.items() if k in config and config[k] == given[-1][k]
+        key: value
+        for key, value in layers[-1].values.items()
+        if key in config and config[key] == given[-1][key]
     }
     return [Layer("config", dict(config) | passed_on)]
 
@@ -244,6 +282,9 @@ def _refusing() -> Iterator[None]:
 
 
 def _warnings_in(report: Path) -> list[str]:
-    """What only a report finds out, such as that a fit has not converged, must not hide there."""
+    """Return the warnings in a report, so that they can be printed.
+
+    What only a report finds out, such as that a fit has not converged, must not hide there.
+    """
     page = report.read_text(encoding="utf-8", errors="replace") if report.is_file() else ""
     return [html.unescape(text) for text in re.findall(r'<p class="warning">([^<]*)</p>', page)]

@@ -1,1 +1,31 @@
 """Where results are kept: Parquet parts, their fingerprints, and the gathered tables."""
+
+from typing import TYPE_CHECKING
+
+from wildsim.doors import front_door
+
+if TYPE_CHECKING:
+    from wildsim.store import collect as collect
+    from wildsim.store import parquet as parquet
+    from wildsim.store import parts as parts
+    from wildsim.store import precision as precision
+    from wildsim.store import redo as redo
+    from wildsim.store.collect import write_summary_csv as write_summary_csv
+    from wildsim.store.fingerprints import code_digest as code_digest
+    from wildsim.store.fingerprints import digest as digest
+    from wildsim.store.gathering import Gathering as Gathering
+    from wildsim.store.layout import UNDECLARED as UNDECLARED
+    from wildsim.store.layout import PartFolder as PartFolder
+    from wildsim.store.layout import Store as Store
+    from wildsim.store.layout import analysis_manifest as analysis_manifest
+    from wildsim.store.layout import split as split
+    from wildsim.store.overview import digits_for as digits_for
+    from wildsim.store.overview import tabulate as tabulate
+    from wildsim.store.parquet import read_metadata as read_metadata
+    from wildsim.store.parts import DamagedPartError as DamagedPartError
+    from wildsim.store.progress import earlier_releases as earlier_releases
+    from wildsim.store.progress import progress_of as progress_of
+    from wildsim.store.progress import superseded as superseded
+    from wildsim.store.redo import rows_to_retry as rows_to_retry
+else:
+    __getattr__, __dir__, __all__ = front_door(__name__, __file__)

@@ -17,12 +17,14 @@ from wildsim.store import parquet
 from wildsim.store.gathering import Gathering
 from wildsim.store.layout import Store, analysis_manifest
 from wildsim.store.rows import Tables
-from wildsim.study.contract import Work
-from wildsim.study.watching import Used
+from wildsim.study import Used, Work
 
 
 def collect(store: Store, note: Callable[[Work, Used], None]) -> None:
-    """Write every table. The record of what was published goes last, so a kill leaves none."""
+    """Write every table.
+
+    The record of what was published is written last, so that a job which is killed leaves none.
+    """
     drafts = [*store.results.glob(f".*{UNFINISHED}"), store.results / "partial_summary.csv"]
     drafts.append(store.results / EXPORT)
     # The manifest is data, and may have come from elsewhere, so it cannot name a path outside.
@@ -30,8 +32,10 @@ def collect(store: Store, note: Callable[[Work, Used], None]) -> None:
     earlier = [path for path in store.results.glob("*.*") if path.name in published]
     for path in [store.report.path, store.tables.path, *earlier, *drafts]:
         remove(path)
-    metadata, gathering = store.study.provenance(), Gathering(store)
-    summaries, writers = [], {}
+    metadata = store.study.provenance()
+    gathering = Gathering(store)
+    summaries = []
+    writers = {}
     with ExitStack() as stack:
 
         def append(tables: Tables) -> None:
@@ -66,10 +70,12 @@ def collect(store: Store, note: Callable[[Work, Used], None]) -> None:
     folders += [store.fits(*group) for group in store.groups]
     used = [str(part.path.relative_to(store.root)) for folder in folders for part in folder.parts]
     paths = [store.results / file for file in files]
-    store.tables.write(store.fingerprint, paths, parts=used, remarks=gathering.remarks())
+    found = {"remarks": gathering.remarks(), "failure": gathering.failure()}
+    store.tables.write(store.fingerprint, paths, parts=used, **found)
 
 
 def write_summary_csv(path: Path, table: pa.Table) -> None:
+    """Write the table as CSV, so that a spreadsheet runs none of its text as a formula."""
     for position, column in enumerate(table.schema):
         if pa.types.is_dictionary(column.type):
             texts = table[position].combine_chunks()

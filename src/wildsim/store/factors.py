@@ -10,7 +10,10 @@ from wildsim.store.parquet import labels, numbers
 
 
 def level_columns(levels: Mapping[str, Mapping[str, Any]], names: Sequence[str]) -> dict:
-    """`levels` are by column, and then by scenario or estimator. The rows are for `names`."""
+    """Return a column of levels for each factor, with a row for each of `names`.
+
+    `levels` are by column, and then by scenario or estimator.
+    """
     return {column: _column([own.get(k) for k in names]) for column, own in levels.items()}
 
 

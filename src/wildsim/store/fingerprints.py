@@ -12,9 +12,9 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from wildsim.errors import DataError, SettingsError
+from wildsim.paths import PACKAGE
 from wildsim.store.slices import Name, Slicer
 from wildsim.store.sources import (
-    PACKAGE,
     Dependencies,
     Source,
     dependencies,
@@ -23,22 +23,23 @@ from wildsim.store.sources import (
     read_source,
     source_of,
 )
-from wildsim.study.bridge import texts_in
-from wildsim.study.contract import Function, Study, Work
-from wildsim.study.loading import loaded
+from wildsim.study import Function, Study, Work, is_library, loaded, texts_in
 from wildsim.versions import installed_version
 
 Ingredients = dict[str, str | None]  # a digest or a version, by the name that a user knows
 
 
 def digest(*things: object) -> str:
-    """Digest settings. The order of keys does not matter; that of lists does."""
+    """Return a short digest of settings. The order of keys does not matter; that of lists does."""
     return hashlib.sha256(json.dumps(_plain(things), sort_keys=True).encode()).hexdigest()[:12]
 
 
 @cache
 def code_digest(*files: Path) -> str:
-    """Of some of wildsim's files, all of wildsim that they import, and its numerical libraries."""
+    """Return a digest of some of wildsim's files.
+
+    It covers all of wildsim that they import, and the versions of its numerical libraries.
+    """
     return digest(_labelled(dependencies({file: read_source(file) for file in files})))
 
 
@@ -53,7 +54,11 @@ class StudyCode:
         self._labelled = cache(lambda *key: _labelled(self.dependencies(*key)))
 
     def ingredients(self, work: Work, roots: tuple[Name, ...], *given: object) -> Ingredients:
-        """`roots` are the work's names in a one-file study; `given` it gets beside its options."""
+        """Return the digests and versions of the settings, code and packages that the work uses.
+
+        `roots` are the work's names in a one-file study. `given` are the values that its function
+        gets beside its options.
+        """
         values = [*given, work.options] if work.depends_on is None else work.depends_on
         name = work.function if isinstance(work.function, str) else ""
         try:
@@ -65,25 +70,32 @@ class StudyCode:
             files, versions, options = self._footprint(bridge, texts_in(_plain(values)))
             found["the settings"] = digest(found["the settings"], options)
             for path, text in files.items():
-                found[_label(path)] = digest(found.get(_label(path)), text)
+                is_ours = is_library(str(path)) and path.is_relative_to(PACKAGE)
+                label = "wildsim" if is_ours else path.name
+                found[label] = digest(found.get(label), text)
             found |= {f"the version of {name}": one for name, one in versions.items()}
         return found
 
     def of_work(self, work: Work) -> Dependencies:
-        files, packages = self.dependencies(*_key(work), ())
+        """Return the files and packages that the work and its bridges are known to use."""
+        files, packages, own = self.dependencies(*_key(work), ())
         for footprint in map(self._footprint, work.bridges):
             files = files | {path: Source(text, [], []) for path, text in footprint.files.items()}
             packages = packages | footprint.versions.keys()
-        return Dependencies(files, packages)
+        return Dependencies(files, packages, own)
 
     def is_users(self, work: Work) -> bool:
-        """Whether it runs code from outside wildsim, which may read files that it does not list."""
+        """Return whether the work runs code from outside wildsim, which may read unlisted files."""
         return bool(work.bridges) or self._is_users(*_key(work))
 
     def digest(self, function: Function) -> str:
         return digest(self._labelled(*_key(Work(function)), ()))
 
     def _dependencies(self, module: str, files: tuple, roots: tuple[Name, ...]) -> Dependencies:
+        """Return the source files and packages that `module`, `files` and the study's file need.
+
+        Given `roots`, only the statements of the study's file that they need are counted.
+        """
         study = self._study
         paths = [study.file.parent / file for file in (*files, *study.files)]
         scripts = [loaded[path] for path in (study.file, *paths) if path in loaded]
@@ -91,11 +103,14 @@ class StudyCode:
         paths += module_files(module, import_path) if module else []
         paths += [study.file] if study.file.suffix == ".py" else []
         paths += [PACKAGE / "study/replicates.py"]
+        is_among_ours = study.file.is_relative_to(PACKAGE)
+        is_users = is_among_ours and not module.startswith("wildsim.")
+        users_folder = study.file.parent if is_users else None
         try:
             sources = {path: read_source(path) for path in paths}
             if roots and study.file in loaded:
                 sources[study.file] = source_of(self._slicer.slice(*roots))
-            found = dependencies(sources, import_path)
+            found = dependencies(sources, import_path, users_folder)
         except OSError as error:
             raise DataError(f"{error.filename}: {error.strerror}") from None
         if module and not module_files(module, import_path):
@@ -106,37 +121,37 @@ class StudyCode:
     def _slicer(self) -> Slicer:
         def is_local(module: str) -> bool:
             files = module_files(module, loaded[self._study.file].import_path)
-            return not all(file.is_relative_to(PACKAGE) for file in files)
+            return bool(files) and module.partition(".")[0] != "wildsim"
 
         return Slicer(parse(self._study.file), is_local)
 
 
 def _key(work: Work) -> tuple[str, tuple]:
-    module = work.function.partition(":")[0] if isinstance(work.function, str) else ""
+    """Return the dotted name of the work's function, if it has one, and its further files."""
+    module = work.function.replace(":", ".") if isinstance(work.function, str) else ""
     return module, tuple(work.files)
 
 
 def _has_users_code(found: Dependencies) -> bool:
-    code = [path for path in found.files if path.suffix == ".py"]
-    return not all(path.is_relative_to(PACKAGE) for path in code)
-
-
-def _label(path: Path) -> str:
-    return "wildsim" if path.is_relative_to(PACKAGE) else path.name
+    return any(path.suffix == ".py" and path not in found.own for path in found.files)
 
 
 def _labelled(found: Dependencies) -> Ingredients:
-    """A file counts by its name and not its place, so that results can be moved."""
+    """Return the files' digests and the packages' versions, by the names that a user knows.
+
+    A file counts by its name and not its place, so that results can be moved.
+    """
     digests: dict[str, list[str]] = {}
     for path, source in found.files.items():
-        digests.setdefault(_label(path), []).append(source.digest)
+        label = "wildsim" if path in found.own else path.name
+        digests.setdefault(label, []).append(source.digest)
     digests.get("wildsim", []).sort()
     versions = {f"the version of {name}": installed_version(name) for name in found.packages}
     return {**{label: digest(one) for label, one in digests.items()}, **versions}
 
 
 def _plain(value: Any) -> object:
-    """As JSON, and the same in every process."""
+    """Return the value in JSON's types, in a form that is the same in every process."""
     if isinstance(value, str | int | float | None):
         return value
     if isinstance(value, BaseModel) or is_dataclass(value):

@@ -7,9 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from wildsim.measures import stopping
-from wildsim.measures.performance import is_null
-from wildsim.measures.scoring import Scorer
+from wildsim.measures import Scorer, is_null, stopping
 from wildsim.store import parts
 from wildsim.store.factors import level_columns
 from wildsim.store.layout import Store
@@ -17,28 +15,36 @@ from wildsim.store.overview import overview
 from wildsim.store.parquet import labels, numbers
 from wildsim.store.precision import wanted
 from wildsim.store.rows import Group, Tables, estimation_rows, outcome_rows
-from wildsim.study.batches import DataSetBatch, align, join_data_sets, join_fits
+from wildsim.study import DataSetBatch, align, join_data_sets, join_fits
 
 
 class Gathering:
+    """A reader of a study's store, which builds the tables' rows and notes what to warn of."""
+
     def __init__(self, store: Store) -> None:
-        self._store, self._study = store, store.study
+        self._store = store
+        self._study = store.study
         self.scorer = Scorer(store.study.settings.alpha, store.study.measures)
         self._wanted = {
             name: wanted(store, name, strict=True) for name in store.study.chosen_scenarios
         }
         self._mishaps = Counter[str]()
+        self._has_data = self._has_fit = False
         self._is_null: dict[str, bool] = {}  # by scenario, if the headline has a truth there
-        self._names: dict[str | None, dict[str, None]] = {None: {}}  # by estimator; None has truths
+        # These are the estimands' names, by estimator. The key None holds those of the truths.
+        self._names: dict[str | None, dict[str, None]] = {None: {}}
 
     def groups(self, partial: bool = False) -> Iterator[Tables]:
-        """If `partial`, from whichever replicates are finished."""
-        store, study = self._store, self._study
+        """Yield each group's rows of the tables; if `partial`, from the replicates finished."""
+        store = self._store
+        study = self._study
         if not study.scenarios:
-            group, data = Group("", None, np.zeros(0, np.int32)), DataSetBatch([], np.empty((0, 0)))
+            group = Group("", None, np.zeros(0, np.int32))
+            data = DataSetBatch([], np.empty((0, 0)))
             yield {name: rows[:0] for name, rows in outcome_rows(group, data, self.scorer).items()}
         for scenario, (replicates, _) in self._wanted.items():
-            data_folder, loaded = store.data(scenario), None
+            data_folder = store.data(scenario)
+            loaded = None
             for estimator in study.chosen_estimators or [""]:
                 folder = store.fits(scenario, estimator) if estimator else data_folder
                 runs = [replicates]
@@ -55,12 +61,14 @@ class Gathering:
                         self._mishaps["simulations warned"] += sum(map(bool, data.warnings))
                     self._names[None] |= dict.fromkeys(one.name for one in data.estimands)
                     self._note_null(scenario, data)
+                    self._has_data |= len(data.errors) < len(data.truth)
                     loaded = runs
                 group = Group(scenario, estimator or None, np.concatenate(runs, dtype=np.int32))
                 if not estimator:
                     yield outcome_rows(group, data, self.scorer)
                     continue
                 fits = join_fits([parts.read_fits(folder, run) for run in runs])
+                self._has_fit |= bool(fits.ok.any())
                 self._mishaps[f"fits of {estimator} warned"] += sum(map(bool, fits.warnings))
                 given = dict.fromkeys(one.name for one in fits.estimands)
                 self._names.setdefault(estimator, {}).update(given)
@@ -74,6 +82,7 @@ class Gathering:
             self._is_null[scenario] = bool(is_null(truth, self._study.trust.null_value).all())
 
     def with_factors(self, summaries: Sequence[pa.Table]) -> pa.Table:
+        """Return the groups' summaries as one table, with a column for each factor."""
         summary = pa.concat_tables(summaries).unify_dictionaries().combine_chunks()
         for kind, levels in self._study.factors.items():
             if levels:
@@ -83,7 +92,9 @@ class Gathering:
         return summary
 
     def scenarios(self) -> pa.Table:
-        names, found = list(self._wanted), self._wanted.values()
+        """Return a table of the scenarios, with their levels and numbers of replicates."""
+        names = list(self._wanted)
+        found = self._wanted.values()
         columns = {
             "scenario": labels(names),
             **level_columns(self._study.factors["scenarios"], names),
@@ -96,8 +107,18 @@ class Gathering:
     def overview(self, summary: pa.Table) -> str:
         return overview(self._study, summary, self._mishaps, self.remarks(), self._is_null)
 
+    def failure(self) -> str | None:
+        """Say what failed, if the study has not one result to show."""
+        if self._study.scenarios and not self._has_data:
+            return "every simulation failed"
+        if self._study.scenarios and self._study.chosen_estimators and not self._has_fit:
+            return "every fit failed"
+        return None
+
     def remarks(self) -> list[str]:
-        study, truths = self._study, self._names[None]
+        """Return the warnings about the study and about the groups that have been read."""
+        study = self._study
+        truths = self._names[None]
         found = list(study.remarks)
         for estimator, names in self._names.items():
             if estimator and names:
@@ -118,16 +139,14 @@ class Gathering:
 
 
 def _unmatched(estimator: str, given: list[str], truths: list[str]) -> list[str]:
-    spare, missed = (
-        [k for k in given if k not in truths],
-        {k.lower(): k for k in truths if k not in given},
-    )
+    """Return a warning if an estimator's estimands look misspelt, or if none has a truth."""
+    spare = [k for k in given if k not in truths]
+    missed = {k.lower(): k for k in truths if k not in given}
     for name in spare:
         if near := difflib.get_close_matches(name.lower(), missed, n=1, cutoff=0.85):
             return [f"{estimator} gives {name!r}, which has no truth; is it {missed[near[0]]!r}?"]
     if truths and spare == given:
-        names = (", ".join(map(repr, some[:6])) for some in (given, truths))
-        return [
-            "{} matches no estimand: it gives {}, but the truths are {}.".format(estimator, *names)
-        ]
+        own = ", ".join(map(repr, given[:6]))
+        true = ", ".join(map(repr, truths[:6]))
+        return [f"{estimator} matches no estimand: it gives {own}, but the truths are {true}."]
     return []

@@ -12,8 +12,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wildsim.config.settings import StudySettings
+from wildsim.config import StudySettings
 from wildsim.files import slug
+from wildsim.paths import PACKAGE
 from wildsim.store.fingerprints import (
     Ingredients,
     StudyCode,
@@ -21,9 +22,8 @@ from wildsim.store.fingerprints import (
     digest,
 )
 from wildsim.store.manifest import Manifest
-from wildsim.store.sources import PACKAGE
 from wildsim.store.undeclared import UndeclaredInputs
-from wildsim.study.contract import Study
+from wildsim.study import Study
 from wildsim.versions import FORMAT_VERSION
 
 UNDECLARED = "what it reads"
@@ -31,6 +31,8 @@ _PART_NAME = re.compile(r"(\d+)-(\d+)\.parquet")
 
 
 class Part(NamedTuple):
+    """One Parquet file of the store, and the replicates that it holds."""
+
     path: Path
     replicates: range
 
@@ -46,12 +48,15 @@ class PartFolder:
 
     @property
     def time_limit_marker(self) -> Path:
-        """Exists if a row here may have timed out, which spares planning a look at the others."""
+        """A file that exists if a row in this folder may have timed out.
+
+        It spares planning from reading the folders that have no such row.
+        """
         return self.folder / "timed_out"
 
     @cached_property
     def _named(self) -> list[tuple[range, str]]:
-        """In order, as they stood when this folder was first looked at."""
+        """Each part's replicates and name, in order, as when this folder was first looked at."""
         try:
             matches = map(_PART_NAME.fullmatch, sorted(os.listdir(self.folder)))  # noqa: PTH208
         except (FileNotFoundError, NotADirectoryError):
@@ -60,7 +65,10 @@ class PartFolder:
 
     @cached_property
     def _is_whole(self) -> Callable[[str], bool]:
-        """Asked only of the parts that are needed, or each job would open those of all the rest."""
+        """A cached test of whether the part of a given name is whole.
+
+        It is asked only of the parts that are needed, or each job would open those of all the rest.
+        """
         return cache(lambda name, folder=self.folder: is_whole(folder / name))
 
     @cached_property
@@ -73,6 +81,7 @@ class PartFolder:
         return [self.folder / name for _, name in self._named if not self._is_whole(name)]
 
     def holding_only(self, part: Part) -> "PartFolder":
+        """Return a view of this folder that sees only this part."""
         alone = PartFolder(self.folder)
         vars(alone)["_named"] = [(part.replicates, part.path.name)]
         return alone
@@ -81,7 +90,8 @@ class PartFolder:
         """Split `wanted` into runs, each with the part that holds it or with None."""
         reached = wanted.start
         for held, name in self._named:
-            start, stop = held.start, min(held.stop, wanted.stop)
+            start = held.start
+            stop = min(held.stop, wanted.stop)
             if stop > max(reached, start) and self._is_whole(name):
                 if start > reached:
                     yield None, range(reached, start)
@@ -91,11 +101,14 @@ class PartFolder:
             yield None, range(reached, wanted.stop)
 
     def missing(self, wanted: range) -> list[range]:
+        """Return the runs of `wanted` that no whole part holds."""
         return [run for part, run in self.cover(wanted) if part is None]
 
 
 @dataclass(frozen=True)
 class Store:
+    """The folders of one study's stored results, and the fingerprints that name them."""
+
     study: Study
     results: Path  # results/<study>
     planned_generation: str | None = None  # A job keeps to the one that its run began with.
@@ -106,12 +119,12 @@ class Store:
 
     @property
     def replicates(self) -> range:
-        """With `precision`, the most that a scenario may have."""
+        """The replicates' numbers. With `precision`, the most that a scenario may have."""
         return range(1, self.study.settings.replicates + 1)
 
     @property
     def groups(self) -> list[tuple[str, str]]:
-        """Each scenario with each estimator."""
+        """Every pair of a chosen scenario and a chosen estimator."""
         study = self.study
         return [(s, e) for s in study.chosen_scenarios for e in study.chosen_estimators]
 
@@ -142,7 +155,7 @@ class Store:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the published tables: what goes into them, and the code that summarises it."""
+        """A digest of what goes into the published tables, and of the code that summarises it."""
         study = self.study
         return digest(
             [self._folder_name("scenarios", name) for name in study.chosen_scenarios],
@@ -166,22 +179,28 @@ class Store:
 
     @cached_property
     def generation(self) -> str:
+        """The name of the current set of notes on undeclared inputs; see undeclared.py."""
         return self.planned_generation or self.undeclared.current_generation()
 
     def ingredients(self, kind: str, name: str, scenario: str | None = None) -> Ingredients:
-        """All that one of the study's scenarios, estimators, measures or analyses depends on."""
-        study, seed = self.study, {"the seed": str(self.study.settings.seed)}
+        """Return all that one scenario, estimator, measure or analysis of the study depends on."""
+        study = self.study
+        seed = {"the seed": str(self.study.settings.seed)}
         work: Any = study.estimator(scenario, name) if scenario else getattr(study, kind)[name]
         if kind == "scenarios":
             found = self.code.ingredients(work, ("simulate", "Settings", "setup"), work.settings)
-            seed |= (
-                {"common_random_numbers": "true"} if study.settings.common_random_numbers else {}
-            )
+            if study.settings.common_random_numbers:
+                seed["common_random_numbers"] = "true"
         elif kind in ("estimators", "measures"):
             roots = (kind.upper(), work.stem or name), (kind.upper(), None), "setup"
-            found, seed = self.code.ingredients(work, roots), {}
+            found = self.code.ingredients(work, roots)
+            seed = {}
         else:
-            own = {k: v for k, v in study.settings if k not in StudySettings.model_fields}
+            own = {
+                name: value
+                for name, value in study.settings
+                if name not in StudySettings.model_fields
+            }
             found = self.code.ingredients(work, (), own)
         return found | seed | ({UNDECLARED: self.generation} if self.code.is_users(work) else {})
 
@@ -195,15 +214,17 @@ class Store:
 
 
 def analysis_manifest(folder: Path) -> Manifest:
+    """Return the manifest of the files that an analysis wrote in this folder."""
     return Manifest(folder / ".manifest.json", folder)
 
 
 def split(replicates: range, size: int) -> list[range]:
+    """Return the replicates as consecutive runs of `size`, of which the last may be shorter."""
     return [replicates[first : first + size] for first in range(0, len(replicates), size)]
 
 
 def is_whole(parquet: Path) -> bool:
-    """A Parquet file ends with its footer, so one that was cut short fails this."""
+    """Return whether the file ends with Parquet's footer, which one that was cut short lacks."""
     try:
         with parquet.open("rb") as file:
             file.seek(-12, os.SEEK_END)

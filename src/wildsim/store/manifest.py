@@ -11,8 +11,10 @@ from wildsim.files import write_text
 
 @dataclass(frozen=True)
 class Manifest:
+    """A JSON file that records the source of some files, and their sizes."""
+
     path: Path
-    folder: Path  # that the files are in
+    folder: Path  # where the files are
 
     def write(self, source: str, files: Iterable[Path], **more: object) -> None:
         sizes = {str(file.relative_to(self.folder)): file.stat().st_size for file in files}
@@ -29,7 +31,7 @@ class Manifest:
         return list(self.read().get("sizes", []))
 
     def is_current(self, source: str) -> bool:
-        """Whether the files came from `source`, and still have the sizes they were written with."""
+        """Return whether the files came from `source`, and still have their recorded sizes."""
         record = self.read()
         return record.get("source") == source and all(
             (self.folder / file).is_file() and (self.folder / file).stat().st_size == size

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from wildsim.store.parquet import numbers
-from wildsim.study.contract import Study
-from wildsim.study.results import Estimand
+from wildsim.study import Estimand, Study
 
 WARNING = "WARNING: "
-_MOST_ROWS, _MOST_WARNINGS = 16, 4
+_MOST_ROWS = 16
+_MOST_WARNINGS = 4
 _SIZE = "type-I error"
 _TARGETS = {"relative_bias": 0, "bias": 0, "coverage": 1, _SIZE: 0, "convergence": 1}
 _SHOWN = (*_TARGETS, "rejection", "mean")
@@ -28,15 +28,18 @@ def overview(
     remarks: Sequence[str],
     is_null: Mapping[str, bool],
 ) -> str:
+    """Return the text that ends a run: the table of the headline, and then any warnings."""
     if not len(summary):
         return f"{study.name}: {', '.join(study.analyses)}\n"
     rows = _rows(summary)
     first = next((Estimand(r["estimand"], r["year"]) for r in rows if r["estimand"]), None)
     headline = study.headline_estimands or [first or Estimand("any estimand")]
     groups = _by_group(rows, headline[:1] if study.estimators else headline)
-    for (scenario, _), found in groups.items() if len(groups) > _MOST_ROWS else ():
-        if scenario in is_null and "rejection" in found:  # One range would hide a bad type-I error.
-            found[_SIZE if is_null[scenario] else "power"] = found.pop("rejection")
+    if len(groups) > _MOST_ROWS:
+        # The scenarios are then shown together, and one range would hide a bad type-I error.
+        for (scenario, _), found in groups.items():
+            if scenario in is_null and "rejection" in found:
+                found[_SIZE if is_null[scenario] else "power"] = found.pop("rejection")
     if study.estimators:
         lines = _estimation_table(study.name, groups, headline[0])
     else:
@@ -53,7 +56,7 @@ def overview(
 
 
 def tabulate(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
-    """Plain text: the first columns to the left, and the rest to the right."""
+    """Return the rows as lines of text, the first `text_columns` flush left and the rest right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
@@ -65,7 +68,7 @@ def tabulate(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
 
 
 def digits_for(mcse: float) -> int:
-    """Decimal places that show two digits of a Monte Carlo error."""
+    """Return the number of decimal places that show two digits of a Monte Carlo error."""
     return min(max(1 - math.floor(math.log10(mcse)), 0), 8) if 0 < mcse < math.inf else 3
 
 
@@ -80,14 +83,19 @@ def _rows(summary: pa.Table) -> list[Row]:
 
 
 def _by_group(rows: list[Row], headline: Sequence[Estimand]) -> Groups:
-    """An estimator that stops short of the headline's year is shown at its last."""
+    """Return each group's rows for the headline, and its row for convergence.
+
+    An estimator that stops short of the headline's year is shown at its last year.
+    """
     groups: Groups = {}
     for row in rows:
-        found, year = groups.setdefault((row["scenario"], row["estimator"]), {}), row["year"]
+        found = groups.setdefault((row["scenario"], row["estimator"]), {})
+        year = row["year"]
         if row["measure"] == "convergence":
             found["convergence"] = row
         for wanted in headline:
-            until, key = wanted.year, row["measure"] if row["estimator"] else wanted
+            until = wanted.year
+            key = row["measure"] if row["estimator"] else wanted
             is_in_time = year == until or (year and until and year < until)
             is_later = key not in found or (year or 0) > (found[key]["year"] or 0)
             if row["estimand"] == wanted.name and is_in_time and is_later:
@@ -96,6 +104,12 @@ def _by_group(rows: list[Row], headline: Sequence[Estimand]) -> Groups:
 
 
 def _estimation_table(study: str, groups: Groups, headline: Estimand) -> list[str]:
+    """Return the lines of a table of the headline's measures, by scenario and estimator.
+
+    If that would be too long, each estimator has one row, which gives the worst value or the range
+    of each measure over the scenarios.
+    """
+
     def have(measure: str) -> list[int]:
         return [found.get(measure, {}).get("n", 0) for found in groups.values()]
 
@@ -103,20 +117,20 @@ def _estimation_table(study: str, groups: Groups, headline: Estimand) -> list[st
     bias = "relative_bias" if have("relative_bias") == have("bias") else "bias"
     measures = [k for k in (bias, "mean", "coverage", "rejection", _SIZE, "power") if any(have(k))]
     measures.append("convergence")
-    header = [k.replace("_", " ") + " %" * (k not in ("bias", "mean")) for k in measures]
+    header = [k.replace("_", " ") + ("" if k in ("bias", "mean") else " %") for k in measures]
 
     def name(estimator: str, found: dict[str, Row]) -> str:
         year = found.get(bias, {}).get("year", headline.year)
         return estimator if year == headline.year else f"{estimator} ({year})"
 
     def cell(row: Row | None, found: dict[str, Row]) -> str:
-        """A figure that rests on fewer fits than were ok says on how many."""
+        """Format a figure. One that rests on fewer fits than were ok says on how many."""
         if not row or not row["n"]:
             return "-"
         fits = found["convergence"]
         is_partial = row is not fits and row["n"] < round(fits["value"] * fits["n"])
         scale = 1 if row["measure"] in ("bias", "mean") else 100
-        return _show(row, scale) + f" (of {row['n']})" * is_partial
+        return _show(row, scale) + (f" (of {row['n']})" if is_partial else "")
 
     def cells(found: dict[str, Row]) -> list[str]:
         return [cell(found.get(measure), found) for measure in measures]
@@ -136,7 +150,7 @@ def _estimation_table(study: str, groups: Groups, headline: Estimand) -> list[st
     for estimator, own in by_estimator.items():
         shown = []
         for measure in measures:
-            valued = [f for f in own if f.get(measure, {}).get("value") is not None]
+            valued = [found for found in own if found.get(measure, {}).get("value") is not None]
             values = [found[measure]["value"] for found in valued]
             if not valued:
                 shown.append("-")
@@ -149,7 +163,8 @@ def _estimation_table(study: str, groups: Groups, headline: Estimand) -> list[st
         fits = sum(found["convergence"]["n"] for found in own)
         table.append([name(estimator, own[0]), *shown, str(fits)])
     count = len(groups) // len(by_estimator)
-    title += f"; the worst of {count:,} scenarios for each measure" * (count > 1)
+    if count > 1:
+        title += f"; the worst of {count:,} scenarios for each measure"
     return [title, "", *_first_rows(["estimator", *header, "fits"], table, "estimators")]
 
 
@@ -164,7 +179,10 @@ def _outcome_table(study: str, groups: Groups, headline: Sequence[Estimand]) -> 
 
 def _first_rows(header: list[str], table: list[list[str]], what: str) -> list[str]:
     more = len(table) - _MOST_ROWS
-    return tabulate([header, *table[:_MOST_ROWS]], 1) + [f"and {more:,} more {what}"] * (more > 0)
+    lines = tabulate([header, *table[:_MOST_ROWS]], 1)
+    if more > 0:
+        lines.append(f"and {more:,} more {what}")
+    return lines
 
 
 def _dead_groups(groups: Groups) -> list[str]:
@@ -187,7 +205,8 @@ def _dead_groups(groups: Groups) -> list[str]:
 def _show(row: Row | None, scale: int = 1) -> str:
     if row is None or row["value"] is None:
         return "-"
-    value, mcse = row["value"] * scale, (row["mcse"] or 0) * scale
+    value = row["value"] * scale
+    mcse = (row["mcse"] or 0) * scale
     digits = 1 if scale > 1 else digits_for(mcse)
     error = "?" if row["mcse"] is None else f"{mcse:.{digits}f}"
     return f"{value:z.{digits}f} +- {error}"

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from wildsim.store import parquet
-from wildsim.study.packed import Packed
+from wildsim.study import Packed
 
 LAYOUT = "layout"
 _DEEPEST = 2  # Vectors further down share a column, as do those of a list without names.
@@ -18,6 +18,7 @@ _MOST_NAMES = 200
 
 
 def to_columns(rows: Sequence[object]) -> dict[str, pa.Array]:
+    """Return the columns that hold these packed data sets, by name."""
     pools: list[dict[str, list]] = [defaultdict(list) for _ in rows]
     layouts = [
         json.dumps(_layout(one, pool, "observed", 0)) if isinstance(one, Packed) else None
@@ -28,12 +29,16 @@ def to_columns(rows: Sequence[object]) -> dict[str, pa.Array]:
 
 
 def from_columns(table: dict[str, pa.Array]) -> list[Packed | None]:
+    """Return the packed data set of each row, or None for a row that has none."""
     reader = _ColumnReader(table)
     return [text and reader.build(*json.loads(text)) for text in table[LAYOUT].to_pylist()]
 
 
 def _layout(packed: Packed, pool: dict[str, list], path: str, depth: int) -> list:
-    """Kind, dtype, contents and attributes. A vector's contents are its column and length."""
+    """Return a value's kind, dtype, contents and attributes, and add its vectors to `pool`.
+
+    A vector's contents are its column and its length.
+    """
     contents: list = []
     if packed.kind == "list":
         names = packed.get("names") if depth < _DEEPEST else []
@@ -49,7 +54,9 @@ def _layout(packed: Packed, pool: dict[str, list], path: str, depth: int) -> lis
 
 class _ColumnReader:
     def __init__(self, table: dict[str, pa.Array]) -> None:
-        self._table, self._pools, self._taken = table, dict[str, Any](), dict[str, int]()
+        self._table = table
+        self._pools: dict[str, Any] = {}
+        self._taken: dict[str, int] = {}
 
     def build(self, kind: str, dtype: str, contents: list, attributes: dict) -> Packed:
         is_vector = kind not in ("list", "null")
@@ -69,7 +76,8 @@ class _ColumnReader:
 
 
 def _column(name: str, rows: list[list]) -> pa.Array:
-    kind, vectors = name.rpartition(":")[2], list(chain(*rows))
+    kind = name.rpartition(":")[2]
+    vectors = list(chain(*rows))
     if kind == "text":
         values = parquet.labels(list(chain(*vectors)))
     elif kind == "serialized":

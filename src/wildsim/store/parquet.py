@@ -21,6 +21,7 @@ from wildsim.versions import FORMAT_VERSION
 
 @contextmanager
 def writing(path: Path, schema: pa.Schema, metadata: dict[str, Any]) -> Iterator[pq.ParquetWriter]:
+    """Yield a writer of a Parquet file with this metadata. The file appears only once whole."""
     # Simulated doubles hardly compress, so only labels and whole numbers are encoded.
     labels = [f.name for f in schema if not pa.types.is_floating(f.type) and f.type.num_fields == 0]
     # Observed data are mostly counts, which compress well.
@@ -39,11 +40,13 @@ def writing(path: Path, schema: pa.Schema, metadata: dict[str, Any]) -> Iterator
 
 
 def write(path: Path, table: pa.Table, metadata: dict[str, Any]) -> None:
+    """Write the table as a Parquet file, with this metadata."""
     with writing(path, table.schema, metadata) as writer:
         writer.write_table(table)
 
 
 def read_metadata(path: Path) -> dict[str, Any]:
+    """Return the metadata that wildsim wrote in a Parquet file, or raise a `StoreError`."""
     try:
         metadata = json.loads(pq.read_metadata(path).metadata[b"wildsim"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -54,7 +57,7 @@ def read_metadata(path: Path) -> dict[str, Any]:
 
 
 def numbers(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
-    """A column that is null where `present` is false; by default, at NaN."""
+    """Return a column that is null where `present` is false; by default, at NaN."""
     values = np.ascontiguousarray(values).ravel()
     if present is None and values.dtype.kind == "f":
         present = ~np.isnan(values)
@@ -66,13 +69,13 @@ def numbers(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
 
 
 def whole_numbers(values: np.ndarray) -> pa.Array:
-    """Floats with NaN, as integers with nulls."""
+    """Return floats as a column of integers, which is null where they are not finite."""
     present = np.isfinite(values)
     return numbers(np.where(present, values, 0).astype(np.int32), present)
 
 
 def labels(names: Sequence[str | None], positions: np.ndarray | None = None) -> pa.Array:
-    """The text column `names[positions]`."""
+    """Return the text column `names[positions]`, or all of `names` without `positions`."""
     distinct = [name for name in dict.fromkeys(names) if name is not None]
     code = {name: k for k, name in enumerate(distinct)}
     codes = np.array([-1 if name is None else code[name] for name in names], dtype=np.int32)
@@ -85,9 +88,10 @@ def labels(names: Sequence[str | None], positions: np.ndarray | None = None) -> 
 
 
 def lists(rows: np.ndarray | Sequence[np.ndarray]) -> pa.Array:
-    """A column with each row's values as one flat list."""
+    """Return a column with each row's values as one flat list."""
     if isinstance(rows, np.ndarray):
-        offsets, flat = np.arange(len(rows) + 1) * rows[0].size, rows.ravel()
+        offsets = np.arange(len(rows) + 1) * rows[0].size
+        flat = rows.ravel()
     else:
         offsets = np.cumsum([0, *(row.size for row in rows)])
         flat = np.concatenate([row.ravel() for row in rows])
@@ -97,5 +101,5 @@ def lists(rows: np.ndarray | Sequence[np.ndarray]) -> pa.Array:
 
 
 def to_numpy(column: pa.Array) -> np.ndarray:
-    """A numeric column without nulls."""
+    """Return a numeric column, which must have no nulls, as an array."""
     return np.from_dlpack(column) if len(column) else np.empty(0)

@@ -13,14 +13,23 @@ from wildsim.errors import StoreError
 from wildsim.files import write_text
 from wildsim.store import packed_columns, parquet
 from wildsim.store.layout import PartFolder
-from wildsim.study.batches import DataSetBatch, FitBatch, join_data_sets, join_fits
-from wildsim.study.failures import TIMED_OUT
-from wildsim.study.results import PACKED, PER_FIT, Estimand
+from wildsim.study import (
+    PACKED,
+    PER_FIT,
+    TIMED_OUT,
+    DataSetBatch,
+    Estimand,
+    FitBatch,
+    join_data_sets,
+    join_fits,
+)
 
 _ALWAYS_STORED = ("estimate", "se", "lower", "upper")
 
 
 class DamagedPartError(StoreError):
+    """The error for a part that is corrupt, or holds other replicates than its name says."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path}: damaged")
         self.path = path
@@ -32,6 +41,7 @@ class DamagedPartError(StoreError):
 def write_data_sets(
     folder: PartFolder, replicates: range, data: DataSetBatch, metadata: dict[str, Any]
 ) -> None:
+    """Write these replicates' data sets as one part in the folder."""
     _mark_time_limit(folder, data.errors.values())
     columns = {
         "error": parquet.labels([data.errors.get(row) for row in range(len(replicates))]),
@@ -52,6 +62,7 @@ def write_data_sets(
 def write_fits(
     folder: PartFolder, replicates: range, fits: FitBatch, metadata: dict[str, Any]
 ) -> None:
+    """Write these replicates' fits as one part in the folder."""
     _mark_time_limit(folder, fits.reason)
     columns = {"status": parquet.labels(fits.status), "reason": parquet.labels(fits.reason)}
     columns["warnings"] = parquet.labels(fits.warnings)
@@ -61,14 +72,13 @@ def write_fits(
     columns |= {name: parquet.lists(getattr(fits, name)) for name in _ALWAYS_STORED}
     metadata = {**metadata, "estimands": fits.estimands}
     if len(tested := np.flatnonzero(~np.isnan(fits.p_value).all(axis=0))):
-        columns["p_value"], metadata["tested"] = (
-            parquet.lists(fits.p_value[:, tested]),
-            tested.tolist(),
-        )
+        columns["p_value"] = parquet.lists(fits.p_value[:, tested])
+        metadata["tested"] = tested.tolist()
     _write(folder, replicates, columns, metadata)
 
 
 def read_data_sets(folder: PartFolder, replicates: range, observed: bool = True) -> DataSetBatch:
+    """Return these replicates' stored data sets; without their observed data unless `observed`."""
     batches = []
     for table, metadata, rows in _read(
         folder, replicates, None if observed else ["error", "warnings", "truth"]
@@ -97,6 +107,7 @@ def read_data_sets(folder: PartFolder, replicates: range, observed: bool = True)
 
 
 def read_fits(folder: PartFolder, replicates: range) -> FitBatch:
+    """Return these replicates' stored fits."""
     batches = []
     for table, metadata, _ in _read(folder, replicates, None):
         estimands = [Estimand(*pair) for pair in metadata["estimands"]]
@@ -116,12 +127,13 @@ def read_fits(folder: PartFolder, replicates: range) -> FitBatch:
 
 
 def read_labels(folder: PartFolder, replicates: range, column: str) -> list[str | None]:
+    """Return one stored column of text, such as "status", with an entry for each replicate."""
     tables = _read(folder, replicates, [column])
     return [label for table, _, _ in tables for label in _labels(table, column)]
 
 
 def _labels(table: dict[str, pa.Array], column: str) -> list[str | None]:
-    """Release 0.1.0 stored no warnings."""
+    """Return a column of text, or Nones if it is absent: release 0.1.0 stored no warnings."""
     return table[column].to_pylist() if column in table else [None] * len(table["replicate"])
 
 
@@ -140,7 +152,7 @@ def _write(
 def _read(
     folder: PartFolder, replicates: range, columns: list[str] | None
 ) -> Iterator[tuple[dict[str, pa.Array], dict[str, Any], slice]]:
-    """The wanted rows of each part, its metadata, and where in the part those rows stand."""
+    """Yield the wanted rows of each part, its metadata, and where in the part those rows stand."""
     for part, run in folder.cover(replicates):
         if part is None:
             raise StoreError(f"{folder.path(run)}: missing; run the same command again")
@@ -152,7 +164,7 @@ def _read(
             if not np.array_equal(parquet.to_numpy(arrays["replicate"]), part.replicates):
                 raise DamagedPartError(part.path)
         except (OSError, ValueError, KeyError, TypeError) as error:
-            if getattr(error, "errno", None):  # The file system's trouble is not the part's.
+            if getattr(error, "errno", None):  # The file system is at fault, and not the part.
                 raise StoreError(f"{part.path}: could not be read: {error}") from None
             raise DamagedPartError(part.path) from None
         rows = slice(run.start - part.replicates.start, run.stop - part.replicates.start)

@@ -13,12 +13,12 @@ from wildsim.store.layout import PartFolder, Store
 from wildsim.store.parquet import read_metadata
 from wildsim.store.parts import DamagedPartError, read_labels
 from wildsim.store.precision import wanted
-from wildsim.study.failures import SIMULATION_FAILED, kind_of
+from wildsim.study import SIMULATION_FAILED, kind_of
 
 
 @dataclass
 class Progress:
-    """Of one group, or of one scenario's simulations if `estimator` is None."""
+    """The progress of one group, or of one scenario's simulations if `estimator` is None."""
 
     scenario: str
     estimator: str | None
@@ -30,7 +30,8 @@ class Progress:
     damaged: list[Path] = field(default_factory=list)
 
 
-def progress(store: Store) -> list[Progress]:
+def progress_of(store: Store) -> list[Progress]:
+    """Return the progress of each chosen scenario's simulations, and of each estimator's fits."""
     found = []
     for scenario in store.study.chosen_scenarios:
         replicates = wanted(store, scenario).replicates
@@ -42,10 +43,14 @@ def progress(store: Store) -> list[Progress]:
 
 
 def superseded(stores: Iterable[Store]) -> list[Path]:
-    """What none of these stores, which share a folder, would use for anything that it defines."""
+    """Return the folders that none of these stores would use, and any unfinished drafts.
+
+    The stores share one folder. All that their studies define counts as used, chosen or not.
+    """
     live: set[Path] = set()
     for store in stores:
-        study, root = store.study, store.root
+        study = store.study
+        root = store.root
         live |= {store.analysis(name) for name in study.analyses}
         live |= {store.data(scenario).folder for scenario in study.scenarios}
         live |= {store.fits(s, e).folder for s in study.scenarios for e in study.estimators}
@@ -75,7 +80,7 @@ def _count(counts: Progress, folder: PartFolder, replicates: range) -> Progress:
 
 
 def earlier_releases(paths: Iterable[Path]) -> set[str]:
-    """The versions of wildsim, other than this, that wrote these folders."""
+    """Return the versions of wildsim, other than this one, that wrote these folders."""
     found = set()
     for part in (part for path in paths for part in PartFolder(path).parts[:1]):
         with suppress(StoreError):

@@ -12,19 +12,23 @@ from wildsim.errors import StoreError
 from wildsim.store import parquet
 from wildsim.store.layout import Part, PartFolder, Store
 from wildsim.store.parts import read_labels
-from wildsim.study.failures import TIMED_OUT, timed_out
-from wildsim.study.results import ERROR
+from wildsim.study import ERROR, TIMED_OUT, timed_out
 
 
 def rows_to_retry(store: Store, folder: PartFolder, part: Part) -> list[int]:
-    settings, is_fit = store.study.settings, folder.folder.parent.name != "data"
+    """Return the part's replicates that ended in an error and are to be run again.
+
+    With `retry_failed` that is all of them, and otherwise those that timed out under another limit.
+    """
+    settings = store.study.settings
+    is_fit = folder.folder.parent.name != "data"
     alone = folder.holding_only(part)
     try:
         reasons = read_labels(alone, part.replicates, "reason" if is_fit else "error")
         statuses = (
             read_labels(alone, part.replicates, "status") if is_fit else [ERROR] * len(reasons)
         )
-    except StoreError:  # It is rebuilt when it is read.
+    except StoreError:  # A damaged part is rebuilt when it is read.
         return []
     limit = timed_out(settings.fit_timeout)
     return [
@@ -43,7 +47,10 @@ def discard(
     estimators: list[str],
     everything: bool,
 ) -> None:
-    """Take those rows out of the parts that reach into the chunk."""
+    """Remove the rows that are to be made again from the parts that reach into the chunk.
+
+    With `everything`, all the rows of those parts are removed.
+    """
     if stage == "fit":
         folders = [store.fits(s, e) for s in scenarios for e in estimators]
     else:
@@ -51,7 +58,8 @@ def discard(
     for folder in folders:
         for part in _parts_in(folder, chunk) if everything or store.may_retry(folder) else []:
             rows = part.replicates if everything else rows_to_retry(store, folder, part)
-            if rows and stage == "simulate":  # Their fits go first, whichever estimator made them.
+            if rows and stage == "simulate":
+                # The fits to these data sets are removed first, whichever estimator made them.
                 for fits in map(PartFolder, store.root.glob(f"fits/{folder.folder.name}/*")):
                     for fitted in _parts_in(fits, part.replicates):
                         _remove_rows(store, fits, fitted, set(rows))
@@ -79,7 +87,8 @@ def _remove_rows(store: Store, folder: PartFolder, part: Part, rows: set[int]) -
 
 def _copy_rows(part: Part, kept: range, path_of: Callable[[range], Path]) -> None:
     with pq.ParquetFile(str(part.path)) as file:
-        table, metadata = file.read(), json.loads(file.metadata.metadata[b"wildsim"])
+        table = file.read()
+        metadata = json.loads(file.metadata.metadata[b"wildsim"])
     rows = slice(kept.start - part.replicates.start, kept.stop - part.replicates.start)
     for shapes in metadata.get("shapes", {}).values():
         if "each" in shapes:

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from wildsim.measures import Measure, Scorer, Values
 from wildsim.measures import performance as measures
-from wildsim.measures.performance import Measure
-from wildsim.measures.scoring import Scorer, Values
 from wildsim.store.parquet import labels, numbers, whole_numbers
-from wildsim.study.batches import PER_ESTIMATE, DataSetBatch, FitBatch, align
-from wildsim.study.results import ERROR, OK, Estimand
+from wildsim.study import ERROR, OK, PER_ESTIMATE, DataSetBatch, Estimand, FitBatch, align
 
 Tables = dict[str, pa.Table]
 _BAND = {"q025": 0.025, "median": 0.5, "q975": 0.975}
@@ -27,7 +25,9 @@ class Group:
 def estimation_rows(
     group: Group, data: DataSetBatch, fits: FitBatch, headline: Sequence[Estimand], scorer: Scorer
 ) -> Tables:
-    ok, estimands = fits.ok, fits.estimands
+    """Return the group's rows of each table of a study with estimators, by the table's name."""
+    ok = fits.ok
+    estimands = fits.estimands
     truth = align(data.truth, data.estimands, estimands)
     values = {"truth": truth, **{name: getattr(fits, name) for name in PER_ESTIMATE}}
     if not ok.all():
@@ -51,6 +51,7 @@ def estimation_rows(
 
 
 def outcome_rows(group: Group, data: DataSetBatch, scorer: Scorer) -> Tables:
+    """Return the group's rows of each table of a study without estimators, by the table's name."""
     outcomes = _value_rows(group, data.estimands, {"value": data.truth}, "value")
     status = [ERROR if row in data.errors else OK for row in range(len(data.truth))]
     summary = _scored_rows(group, data.estimands, {"value": data.truth}, scorer)
@@ -77,7 +78,7 @@ def _fit_rows(group: Group, fits: FitBatch) -> pa.Table:
 def _value_rows(
     group: Group, estimands: Sequence[Estimand], values: dict[str, np.ndarray], required: str
 ) -> pa.Table:
-    """One row for each replicate and estimand that has the `required` value."""
+    """Return one row for each replicate and estimand that has the `required` value."""
     present = ~np.isnan(values[required]).ravel()
     keep = slice(None) if present.all() else present
     replicates = np.repeat(group.replicates, len(estimands))[keep]

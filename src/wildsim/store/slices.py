@@ -30,12 +30,15 @@ class _Unit(NamedTuple):
 
 class Slicer:
     def __init__(self, tree: ast.Module, is_local: Callable[[str], bool]) -> None:
-        self._tree, self._is_local, self._pure = tree, is_local, set(_PURE_CALLS)
+        self._tree = tree
+        self._is_local = is_local
+        self._pure = set(_PURE_CALLS)
         self._units = [unit for statement in tree.body for unit in self._split(statement)]
 
     def slice(self, *roots: Name) -> list[ast.AST]:
-        """What the roots need; or everything, if that cannot be known."""
-        wanted, kept = set(roots), set[int]()
+        """Return the statements that the roots need; or all of them, if that cannot be known."""
+        wanted = set(roots)
+        kept: set[int] = set()
         while more := {
             k
             for k, unit in enumerate(self._units)
@@ -49,6 +52,10 @@ class Slicer:
         return [self._units[k].node for k in sorted(kept)]
 
     def _split(self, statement: ast.stmt) -> Iterator[_Unit]:
+        """Yield the parts of a top-level statement that can be kept or dropped separately.
+
+        Each imported name is a part, as is each entry of a dict that wildsim reads.
+        """
         match statement:
             case ast.Import(names) | ast.ImportFrom(_, names):
                 for alias in names:
@@ -71,12 +78,14 @@ class Slicer:
                 yield _Unit(statement, binds, not self._only_binds([statement]))
 
     def _import(self, statement: ast.stmt, alias: ast.alias) -> _Unit:
-        name, node = alias.asname or alias.name.partition(".")[0], statement
+        name = alias.asname or alias.name.partition(".")[0]
+        node = statement
         if isinstance(statement, ast.ImportFrom):
             node = ast.ImportFrom(statement.module, [alias], statement.level)
             module = f"{statement.module}.{alias.name}"
         else:
-            node, module = ast.Import([alias]), alias.name
+            node = ast.Import([alias])
+            module = alias.name
         self._pure.discard(name)
         if module.partition(".")[0] in _PURE_MODULES and not _sounds_impure(module):
             self._pure.add(name)
@@ -114,7 +123,7 @@ def _sounds_impure(dotted: str) -> bool:
 
 
 def _run_at_once(node: ast.AST) -> Iterator[ast.AST]:
-    """The node and all within it, but for the bodies of functions."""
+    """Yield the node and all the nodes within it, except the bodies of functions."""
     yield node
     for field, value in ast.iter_fields(node):
         if field != "body" or not isinstance(node, ast.FunctionDef | ast.Lambda):

@@ -13,16 +13,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import wildsim
+from wildsim.doors import offered
 from wildsim.errors import StoreError
 from wildsim.files import write_text
-from wildsim.paths import cache_folder
-from wildsim.study.watching import is_installed, is_library
+from wildsim.paths import PACKAGE, cache_folder
+from wildsim.study import is_installed, is_library
 
-PACKAGE = Path(wildsim.__file__).parent
 _IN_PACKAGE = f"{PACKAGE}/"
 # For wildsim's own code, only these can change a random stream or the last digits of a fit.
 _NUMERICAL = frozenset({"jax", "numba", "numpy", "numpyro", "scipy"})
-_PUBLIC = {name: module for module, names in wildsim._HOMES.items() for name in names}
 # Compiled libraries read these unseen, so naming one counts as reading it.
 _BINARY_DATA = (".parquet", ".feather", ".h5", ".hdf5", ".nc", ".rds", ".shp", ".gpkg", ".tif")
 _ENDINGS = (".py", "/__init__.py", *EXTENSION_SUFFIXES)
@@ -39,10 +38,14 @@ class Source(NamedTuple):
 class Dependencies(NamedTuple):
     files: dict[Path, Source]
     packages: set[str]  # as they are imported
+    own: set[Path]  # those of the files that count as wildsim's, and not as a user's
 
 
 def read_source(file: Path) -> Source:
-    """Cached on disk, since parsing the package would take half a second in every job."""
+    """Return a file's digest and, for Python source, its imports and the data files it names.
+
+    The result is cached on disk, since parsing the package would take half a second in every job.
+    """
     with file.open("rb") as opened:
         key = hashlib.file_digest(opened, "sha256").hexdigest()
     if file.suffix != ".py":
@@ -61,7 +64,10 @@ def read_source(file: Path) -> Source:
 
 
 def parse(file: Path) -> ast.Module:
-    """Without docstrings, and without what only type checkers or a run as a script would see."""
+    """Return the file's syntax tree, without docstrings.
+
+    What only type checkers or a run as a script would see is left out too.
+    """
     tree = ast.parse(file.read_bytes())
     for node in ast.walk(tree):
         if isinstance(body := getattr(node, "body", None), list):
@@ -70,7 +76,9 @@ def parse(file: Path) -> ast.Module:
 
 
 def source_of(nodes: Sequence[ast.AST]) -> Source:
-    imports, data_files = [], []
+    """Return the digest of this code, with what it imports and the data files that it names."""
+    imports = []
+    data_files = []
     for node in (node for top in nodes for node in ast.walk(top)):
         match node:
             case ast.Import(names):
@@ -86,11 +94,20 @@ def source_of(nodes: Sequence[ast.AST]) -> Source:
     return Source(hashlib.sha256(text.encode()).hexdigest(), imports, data_files)
 
 
-def dependencies(roots: dict[Path, Source], import_path: Sequence[str] = ()) -> Dependencies:
-    """These sources, and all that they import from anywhere in their text."""
-    found, waiting = Dependencies(dict(roots), set()), list(roots)
+def dependencies(
+    roots: dict[Path, Source], import_path: Sequence[str] = (), users_folder: Path | None = None
+) -> Dependencies:
+    """Return these sources, and all that they import from anywhere in their text.
+
+    Files in `users_folder` count as a user's, even if that folder is among wildsim's studies.
+    """
+    found = Dependencies(dict(roots), set(), set())
+    waiting = list(roots)
     for file in waiting:
-        if str(file).startswith(_IN_PACKAGE):
+        is_users = users_folder is not None and file.is_relative_to(users_folder)
+        if str(file).startswith(_IN_PACKAGE) and not is_users:
+            if file.suffix == ".py":  # A study's data file is known by its own name.
+                found.own.add(file)
             own = _own_imports(file)
             waiting += [path for path in own.files if path not in found.files]
             found.files.update(own.files)
@@ -108,8 +125,9 @@ def dependencies(roots: dict[Path, Source], import_path: Sequence[str] = ()) -> 
 
 
 def module_files(name: str, import_path: Sequence[str], importer: Path = PACKAGE) -> list[Path]:
-    """The files that importing a dotted name runs, but none of an installed package."""
-    parts, level = name.lstrip(".").split("."), len(name) - len(name.lstrip("."))
+    """Return the files that importing a dotted name runs, but none of an installed package."""
+    parts = name.lstrip(".").split(".")
+    level = len(name) - len(name.lstrip("."))
     if level:
         return list(_files_under(importer.parents[level - 1 : level], parts))
     if parts[0] == "wildsim":
@@ -119,9 +137,9 @@ def module_files(name: str, import_path: Sequence[str], importer: Path = PACKAGE
             return found
     with suppress(ImportError, ValueError):
         spec = PathFinder.find_spec(parts[0]) or find_spec(parts[0])
-        places = spec and (
-            spec.submodule_search_locations or [str(spec.origin)] * spec.has_location
-        )
+        places = spec.submodule_search_locations if spec else None
+        if spec and not places and spec.has_location:
+            places = [str(spec.origin)]
         roots = [Path(place).parent for place in places or [] if place and not is_library(place)]
         return list(_files_under(roots, parts))
     return []
@@ -129,17 +147,31 @@ def module_files(name: str, import_path: Sequence[str], importer: Path = PACKAGE
 
 @cache
 def _own_files(*parts: str) -> list[Path]:
-    home = _PUBLIC.get(parts[0]) if len(parts) == 1 else None
-    return list(_files_under([PACKAGE], home.split(".") if home else list(parts)))
+    """Return the files behind a dotted name in wildsim, looking through any front door."""
+    files = list(_files_under([PACKAGE], list(parts)))
+    homes: Iterable[str] = ()
+    if parts and (door := PACKAGE.joinpath(*parts, "__init__.py")).is_file():
+        # Whoever imports a whole package may use any name that it offers.
+        homes = [f"{home}.{name}" for name, home in offered(door).items()]
+    elif parts and (door := PACKAGE.joinpath(*parts[:-1], "__init__.py")).is_file():
+        home = offered(door).get(parts[-1])
+        is_elsewhere = home and home != ".".join(["wildsim", *parts[:-1]])
+        homes = [f"{home}.{parts[-1]}"] if is_elsewhere else []
+    for name in homes:
+        files += _own_files(*name.split(".")[1:])
+    return list(dict.fromkeys(files))
 
 
 @cache
 def _own_imports(file: Path) -> Dependencies:
-    """What one of wildsim's files imports. Every job asks this of most of them, many times."""
+    """Return what one of wildsim's files imports.
+
+    This is cached, because every job asks it of most of them, many times.
+    """
     names = [name.split(".") for name in _own_source(file).imports]
     files = [path for top, *parts in names if top == "wildsim" for path in _own_files(*parts)]
     packages = {top for top, *_ in names} & _NUMERICAL
-    return Dependencies({path: _own_source(path) for path in files}, packages)
+    return Dependencies({path: _own_source(path) for path in files}, packages, set(files))
 
 
 _own_source = cache(read_source)

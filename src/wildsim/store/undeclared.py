@@ -1,7 +1,8 @@
 """Files and packages that a user's code turned out to use, which its text does not show.
 
-Jobs note them, with their digests, before they store a result. The notes of all results that may
-be pooled lie in one folder, a generation. Once any of its notes is untrue, a new one begins.
+Jobs note them, with their digests, before they store a result. The notes of all results that may be
+pooled lie in one folder, a generation. If a noted file or package changes, a new generation begins,
+and the earlier results are not reused.
 """
 
 import json
@@ -17,7 +18,7 @@ from pathlib import Path
 from wildsim.files import write_text
 from wildsim.store.fingerprints import digest
 from wildsim.store.sources import Dependencies, read_source
-from wildsim.study.watching import Used
+from wildsim.study import Used
 from wildsim.versions import installed_version
 
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/bin", "/lib", "/run", "/var/cache", "/System")
@@ -30,6 +31,7 @@ class UndeclaredInputs:
     study_folder: Path
 
     def current_generation(self) -> str:
+        """Return the name of a generation whose notes are all still true, or else a new name."""
         names = sorted(folder.name for folder in self._root.glob("*/"))
         present = cache(self._present)
         for name in names:
@@ -39,18 +41,23 @@ class UndeclaredInputs:
         return digest(names, {key: present(key) for key in keys})
 
     def changed(self, generation: str) -> list[str]:
+        """Return the names of the files and packages that differ from this generation's notes."""
         keys = {key for key, noted in self._notes(generation) if self._present(key) != noted}
         return sorted(key.replace("package:", "the version of ").split(":", 1)[-1] for key in keys)
 
     def note(
         self, generation: str, used: Used, known: Dependencies, start: range, warn: Callable
     ) -> None:
-        """`start` runs from the planning to the end of setup(), by the file system's clock."""
+        """Record in the generation the files and packages that were `used` but are not `known`.
+
+        `start` runs from the planning to the end of setup(), by the file system's clock.
+        """
         keys = [f"package:{name}" for name in used.packages - known.packages]
         named = [name for source in known.files.values() for name in source.data_files]
         beside = [folder / name for folder in self._bases.values() for name in named]
         files = {path: True for path in beside if os.path.isfile(path)}  # noqa: PTH113
-        for path, existed in (files | {Path(k): v for k, v in used.files.items()}).items():
+        files |= {Path(name): existed for name, existed in used.files.items()}
+        for path, existed in files.items():
             if path in known.files or not (key := self._key(path)):
                 continue
             with suppress(OSError):
@@ -76,7 +83,10 @@ class UndeclaredInputs:
         return {"work": self.results.absolute().parents[1].resolve(), "study": self.study_folder}
 
     def _key(self, path: Path) -> str | None:
-        """Relative to a folder that moves with the results, or None if the file does not count."""
+        """Return the file's key in the notes, or None if the file does not count.
+
+        The key holds a path relative to a folder that moves with the results.
+        """
         own = self._bases["work"] / self.results.parent.name / self.results.name
         if path.is_relative_to(own) or path.suffix in _BUILT:
             return None
@@ -93,6 +103,7 @@ class UndeclaredInputs:
         return f"study:{os.path.relpath(path, self.study_folder)}"
 
     def _present(self, key: str) -> str | None:
+        """Return the present version of a package or digest of a file, or None if it is absent."""
         kind, _, name = key.partition(":")
         if kind == "package":
             return installed_version(name)

@@ -1,1 +1,91 @@
-"""The contract between a study and wildsim, and its short spellings."""
+"""The contract between a study and wildsim: its scenarios, its estimators and what they return."""
+
+from typing import TYPE_CHECKING
+
+from wildsim.doors import front_door
+
+if TYPE_CHECKING:
+    from wildsim.study import replicates as replicates
+    from wildsim.study.batches import PER_ESTIMATE as PER_ESTIMATE
+    from wildsim.study.batches import DataSetBatch as DataSetBatch
+    from wildsim.study.batches import FitBatch as FitBatch
+    from wildsim.study.batches import Observed as Observed
+    from wildsim.study.batches import align as align
+    from wildsim.study.batches import failed_simulation as failed_simulation
+    from wildsim.study.batches import join_data_sets as join_data_sets
+    from wildsim.study.batches import join_fits as join_fits
+    from wildsim.study.batches import one_data_set as one_data_set
+    from wildsim.study.bridge import Bridge as Bridge
+    from wildsim.study.bridge import Footprint as Footprint
+    from wildsim.study.bridge import texts_in as texts_in
+    from wildsim.study.contract import STANDARD_REPORT as STANDARD_REPORT
+    from wildsim.study.contract import Cost as Cost
+    from wildsim.study.contract import Estimator as Estimator
+    from wildsim.study.contract import Function as Function
+    from wildsim.study.contract import Scenario as Scenario
+    from wildsim.study.contract import Study as Study
+    from wildsim.study.contract import Work as Work
+    from wildsim.study.contract import load as load
+    from wildsim.study.failures import SIMULATION_FAILED as SIMULATION_FAILED
+    from wildsim.study.failures import TIMED_OUT as TIMED_OUT
+    from wildsim.study.failures import VERBOSE as VERBOSE
+    from wildsim.study.failures import ProgramError as ProgramError
+    from wildsim.study.failures import describe as describe
+    from wildsim.study.failures import how_it_ended as how_it_ended
+    from wildsim.study.failures import keeping_warnings as keeping_warnings
+    from wildsim.study.failures import kind_of as kind_of
+    from wildsim.study.failures import pauses as pauses
+    from wildsim.study.failures import refuse_machine_fault as refuse_machine_fault
+    from wildsim.study.failures import refusing as refusing
+    from wildsim.study.failures import timed_out as timed_out
+    from wildsim.study.failures import untimed as untimed
+    from wildsim.study.frames import fit_frame as fit_frame
+    from wildsim.study.frames import truth_frame as truth_frame
+    from wildsim.study.loading import callers_file as callers_file
+    from wildsim.study.loading import check_call as check_call
+    from wildsim.study.loading import declared_files as declared_files
+    from wildsim.study.loading import find_all_declared as find_all_declared
+    from wildsim.study.loading import inspected as inspected
+    from wildsim.study.loading import load_module as load_module
+    from wildsim.study.loading import loaded as loaded
+    from wildsim.study.loading import takes_rng as takes_rng
+    from wildsim.study.loading import used_by_loading as used_by_loading
+    from wildsim.study.packed import NA as NA
+    from wildsim.study.packed import NA_DOUBLE as NA_DOUBLE
+    from wildsim.study.packed import NamedArray as NamedArray
+    from wildsim.study.packed import Packed as Packed
+    from wildsim.study.packed import named_list as named_list
+    from wildsim.study.packed import texts as texts
+    from wildsim.study.packing import is_frame as is_frame
+    from wildsim.study.packing import pack as pack
+    from wildsim.study.packing import unpack as unpack
+    from wildsim.study.replicates import Piece as Piece
+    from wildsim.study.replicates import Task as Task
+    from wildsim.study.replicates import attempts as attempts
+    from wildsim.study.replicates import fit as fit
+    from wildsim.study.replicates import join as join
+    from wildsim.study.replicates import pieces as pieces
+    from wildsim.study.results import ERROR as ERROR
+    from wildsim.study.results import HESSIAN_NOT_PD as HESSIAN_NOT_PD
+    from wildsim.study.results import NOT_CONVERGED as NOT_CONVERGED
+    from wildsim.study.results import OK as OK
+    from wildsim.study.results import PACKED as PACKED
+    from wildsim.study.results import PER_FIT as PER_FIT
+    from wildsim.study.results import Z_95 as Z_95
+    from wildsim.study.results import DataSet as DataSet
+    from wildsim.study.results import Estimand as Estimand
+    from wildsim.study.results import Estimate as Estimate
+    from wildsim.study.results import Fit as Fit
+    from wildsim.study.results import Key as Key
+    from wildsim.study.results import as_stored as as_stored
+    from wildsim.study.results import wald_p_values as wald_p_values
+    from wildsim.study.seeds import Streams as Streams
+    from wildsim.study.watching import Used as Used
+    from wildsim.study.watching import is_installed as is_installed
+    from wildsim.study.watching import is_library as is_library
+    from wildsim.study.watching import note_file as note_file
+    from wildsim.study.watching import note_packages as note_packages
+    from wildsim.study.watching import unwatched as unwatched
+    from wildsim.study.watching import watch as watch
+else:
+    __getattr__, __dir__, __all__ = front_door(__name__, __file__)

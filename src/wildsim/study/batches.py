@@ -46,7 +46,8 @@ class DataSetBatch:
     ) -> None:
         self.estimands = list(map(estimand, estimands))
         self.truth = _shaped("truth", truth, *np.shape(truth)[:1], len(estimands))
-        self.observed, self.errors = dict(observed or {}), dict(errors or {})
+        self.observed = dict(observed or {})
+        self.errors = dict(errors or {})
         self.warnings: list[str | None] = [None] * len(self)
         if any(len(rows) != len(self) for rows in self.observed.values()):
             raise ValueError(f"each array of observed needs {len(self)} rows, as truth has")
@@ -58,8 +59,10 @@ class DataSetBatch:
         return len(self.truth)
 
     def __getitem__(self, rows: slice) -> "DataSetBatch":
-        some, kept = copy(self), range(len(self))[rows]
-        some.truth, some.warnings = self.truth[rows], self.warnings[rows]
+        some = copy(self)
+        kept = range(len(self))[rows]
+        some.truth = self.truth[rows]
+        some.warnings = self.warnings[rows]
         some.observed = {name: values[rows] for name, values in self.observed.items()}
         some.errors = {k: self.errors[row] for k, row in enumerate(kept) if row in self.errors}
         return some
@@ -91,10 +94,13 @@ class FitBatch:
     ) -> None:
         self.estimands = list(map(estimand, estimands))
         shape = *np.shape(estimate)[:1], len(estimands)
-        self.estimate, self.se = _shaped("estimate", estimate, *shape), _shaped("se", se, *shape)
+        self.estimate = _shaped("estimate", estimate, *shape)
+        self.se = _shaped("se", se, *shape)
         if lower is None and upper is None:
-            lower, upper = self.estimate - Z_95 * self.se, self.estimate + Z_95 * self.se
-        self.lower, self.upper = _shaped("lower", lower, *shape), _shaped("upper", upper, *shape)
+            lower = self.estimate - Z_95 * self.se
+            upper = self.estimate + Z_95 * self.se
+        self.lower = _shaped("lower", lower, *shape)
+        self.upper = _shaped("upper", upper, *shape)
         self.p_value = _shaped("p_value", p_value, *shape)
         self.status = [OK] * len(self) if status is None else list(map(str, status))
         reasons = [None] * len(self) if reason is None else reason
@@ -119,7 +125,10 @@ class FitBatch:
 
 
 def join_fits(pieces: Sequence[Fit | FitBatch]) -> FitBatch:
-    """Single fits must be as `checked_fit` leaves them."""
+    """Return one batch of all these fits, in order, with every estimand that any of them has.
+
+    Single fits must be as `checked_fit` returns them.
+    """
     batches: list[Any] = []
     for is_single, run in groupby(pieces, lambda piece: isinstance(piece, Fit)):
         found = list(run)
@@ -134,6 +143,7 @@ def join_fits(pieces: Sequence[Fit | FitBatch]) -> FitBatch:
 
 
 def join_data_sets(pieces: Sequence[DataSet | DataSetBatch]) -> DataSetBatch:
+    """Return one batch of all these data sets, in order, with every estimand that any has."""
     batches = [one if isinstance(one, DataSetBatch) else _batch_of_one(one) for one in pieces]
     if len(batches) == 1:
         return batches[0]
@@ -156,11 +166,15 @@ def join_data_sets(pieces: Sequence[DataSet | DataSetBatch]) -> DataSetBatch:
 
 
 def failed_simulation(reason: str) -> DataSetBatch:
+    """Return a batch of one replicate, whose simulation failed for this reason."""
     return DataSetBatch([], np.empty((1, 0)), errors={0: reason})
 
 
 def one_data_set(observed: Observed, row: int, keep_packed: bool = False) -> Any:
-    """A copy, which an estimator may change."""
+    """Return a copy of one replicate's observed data, which an estimator may change.
+
+    With `keep_packed`, packed data are returned as they are, and are not copied.
+    """
     if PACKED in observed and isinstance(packed := observed[PACKED][row], Packed):
         return packed if keep_packed else unpack(packed)
     arrays = {name: np.array(values[row]) for name, values in observed.items() if name != PACKED}
@@ -168,10 +182,14 @@ def one_data_set(observed: Observed, row: int, keep_packed: bool = False) -> Any
 
 
 def all_data_sets(observed: Observed) -> Observed:
-    """For an estimator of batches: by name, a numeric array where that can be, or else a list."""
+    """Return the observed data as an estimator of batches takes them.
+
+    Each name has a numeric array where its values can form one, and otherwise a list.
+    """
     if PACKED not in observed:
         return observed
-    rows, found = [one_data_set(observed, k) for k in range(len(observed[PACKED]))], {}
+    rows = [one_data_set(observed, k) for k in range(len(observed[PACKED]))]
+    found = {}
     for name in rows[0]:
         values = [row[name] for row in rows]
         array = None if is_frame(values[0]) else as_numeric(values)

@@ -4,39 +4,47 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wildsim.config.settings import require_known
+from wildsim.config import require_known
 
 
 class Footprint(NamedTuple):
-    files: dict[Path, str]  # digests of as much of each as counts
+    """The files, versions and options that a bridge's results depend on."""
+
+    files: dict[Path, str]  # for each, a digest of the part that can affect results
     versions: dict[str, str]  # of programs and their packages
     values: object = None  # any options
 
 
 class Bridge:
-    takes_packed = False  # and so gets a data set without its conversion to Python's types
+    """The base of functions whose work is done by R or by another program."""
+
+    takes_packed = False  # If true, it gets a data set without conversion to Python's types.
     setup: Callable[[], None] | None = None
     seconds: float | None = None  # as in `Estimator`
     memory_mb: int | None = None
 
     def check(self, has_setup: bool) -> None:
-        """Raise a `WildsimError` if it cannot run here."""
+        """Raise a `WildsimError` if the program cannot run here."""
         raise NotImplementedError
 
     def check_options(self, options: Iterable[str]) -> None:
-        """Raise a `WildsimError` if a call cannot take these."""
+        """Raise a `WildsimError` if a call cannot take these options."""
         require_known("option", options, ())
 
     def resampled(self, rows: Any, rng: Any, times: int) -> list[float]:
-        """As a measure: its value for the rows, and then for each bootstrap sample of them."""
+        """Return its value as a measure for the rows, then for each bootstrap sample of them."""
         raise TypeError("a program cannot be a measure")
 
     def footprint(self, given: Iterable[str] = ()) -> Footprint:
-        """`given` are the texts among its settings, any of which may name a function."""
+        """Return what its results depend on.
+
+        `given` are the texts among its settings, any of which may name a function.
+        """
         raise NotImplementedError
 
 
 def texts_in(value: object) -> frozenset[str]:
+    """Return every string in the value, looking inside lists, tuples and the values of dicts."""
     if isinstance(value, Mapping | list | tuple):
         inner = value.values() if isinstance(value, Mapping) else value
         return frozenset().union(*map(texts_in, inner))

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.random import Generator
 
-from wildsim.config.settings import StudySettings, Trust
+from wildsim.config import StudySettings, Trust
 from wildsim.study.batches import (
     DataSetBatch,
     FitBatch,
@@ -33,6 +33,7 @@ _COLUMNS = "scenario estimator estimand year measure value mcse n replicates pre
 
 
 def load(function: Function) -> Callable[..., Any]:
+    """Return the function, importing it first if it is given as "module:name"."""
     return resolve_name(function) if isinstance(function, str) else function
 
 
@@ -63,12 +64,19 @@ class Work:
 
     @cached_property
     def bridge(self) -> Bridge | None:
+        """The function as a `Bridge`, if another program does its work; otherwise None."""
         function = self.function.func if isinstance(self.function, partial) else self.function
         return function if isinstance(function, Bridge) else None
 
     @property
     def bridges(self) -> list[Bridge]:
+        """Every bridge that this work calls: its own function, and those in `uses`."""
         return [*filter(None, [self.bridge]), *self.uses]
+
+    @property
+    def is_wildsims(self) -> bool:
+        """Whether the function is named as one of wildsim's. Any other counts as a user's."""
+        return isinstance(self.function, str) and self.function.startswith("wildsim.")
 
 
 @dataclass(frozen=True)
@@ -79,7 +87,7 @@ class Scenario(Work):
         function, options, files, depends_on, check, uses, levels, stem: As in `Work`.
         settings: Numbers, text, lists, dicts or a `Settings`, which the report shows.
         batch: If true, it gets a list of streams and returns a `DataSetBatch`.
-        estimators: Any that stand in for the study's own of the same name, in this scenario.
+        estimators: Estimators that replace the study's own of the same name, in this scenario.
     """
 
     settings: Any = None
@@ -87,13 +95,14 @@ class Scenario(Work):
     estimators: Mapping[str, "Estimator"] = field(default_factory=dict, kw_only=True)
 
     def simulate(self, rngs: Sequence[Generator]) -> DataSetBatch:
-        """One data set for each stream."""
+        """Return a batch with one data set for each stream."""
         if self.batch:
             batch = load(self.function)(self.settings, list(rngs), **self.options)
             return _counted(batch, DataSetBatch, rngs)
         return join_data_sets([self.simulate_one(rng) for rng in rngs])
 
     def simulate_one(self, rng: Generator) -> DataSet:
+        """Return one checked data set, from a function that does not take batches."""
         return checked_data_set(load(self.function)(self.settings, rng, **self.options))
 
 
@@ -107,7 +116,8 @@ class Estimator(Work):
         function, options, files, depends_on, check, uses, levels, stem: As in `Work`.
         batch: If true, `observed` has a row for each replicate, the streams' parameter is `rngs`,
             and it returns a `FitBatch`. No row may depend on the others.
-        seconds, memory_mb: For one fit. With either, it gets jobs of its own on a cluster.
+        seconds, memory_mb: The time and memory of one fit. With either, the estimator gets jobs of
+            its own on a cluster.
     """
 
     batch: bool = field(default=False, kw_only=True)
@@ -115,11 +125,13 @@ class Estimator(Work):
     memory_mb: int | None = field(default=None, kw_only=True)
 
     def own_cost(self, shared: "Cost") -> "Cost | None":
+        """Return `shared` with this estimator's time and memory; None if it states neither."""
         seconds = self.seconds or (self.bridge and self.bridge.seconds)
         memory_mb = self.memory_mb or (self.bridge and self.bridge.memory_mb)
         if not (seconds or memory_mb):
             return None
-        seconds, memory_mb = seconds or shared.fit_seconds, memory_mb or shared.memory_mb
+        seconds = seconds or shared.fit_seconds
+        memory_mb = memory_mb or shared.memory_mb
         return replace(shared, fit_seconds=seconds, memory_mb=memory_mb, releases_gil=False)
 
     def __post_init__(self) -> None:
@@ -128,12 +140,13 @@ class Estimator(Work):
                 raise ValueError(f"an estimator's {name} must be a positive number")
 
     def fit(self, observed: Observed, rngs: Sequence[Generator]) -> FitBatch:
-        """One fit for each stream."""
+        """Return a batch with one fit for each stream."""
         if self.batch:
             return _counted(self._call(all_data_sets(observed), lambda: rngs), FitBatch, rngs)
         return join_fits([self.fit_row(observed, rngs, row) for row in range(len(rngs))])
 
     def fit_row(self, observed: Observed, rngs: Sequence[Generator], row: int) -> Any:
+        """Return the checked `Fit` to one row, from a function that does not take batches."""
         data = one_data_set(observed, row, bool(self.bridge and self.bridge.takes_packed))
         return checked_fit(self._call(data, lambda: rngs[row]))
 
@@ -168,8 +181,8 @@ class Cost:
     """Rough costs, which size the stored parts and the requests to a cluster, and change no result.
 
     Attributes:
-        simulate_seconds, fit_seconds: For one data set, on one core.
-        memory_mb: For one process.
+        simulate_seconds, fit_seconds: The time for one data set, on one core.
+        memory_mb: The memory of one process.
         values_per_replicate: About how many estimands there are.
         part_size: The most replicates in one stored file, and so in one batch.
         releases_gil: If true, the workers are threads, which start at no cost.
@@ -238,7 +251,10 @@ class Study:
         return self._chosen("estimators")
 
     def choices(self, kind: str) -> dict[str, list[str]]:
-        """The scenarios or estimators that each name stands for. A stem is all of its crosses."""
+        """Return the scenarios or estimators that each name stands for.
+
+        A stem stands for all that were made by crossing it with factors.
+        """
         found: dict[str, list[str]] = {}
         for name, work in getattr(self, kind).items():
             for key in dict.fromkeys([work.stem or name, name]):
@@ -246,16 +262,22 @@ class Study:
         return found
 
     def _chosen(self, kind: str) -> list[str]:
-        choices, named = self.choices(kind), getattr(self.settings, kind)
+        choices = self.choices(kind)
+        named = getattr(self.settings, kind)
         chosen = (name for key in named for name in choices[key]) if named else getattr(self, kind)
         return list(dict.fromkeys(chosen))
 
     def estimator(self, scenario: str, name: str) -> Estimator:
+        """Return the scenario's own estimator of this name, or else the study's."""
         return self.scenarios[scenario].estimators.get(name) or self.estimators[name]
 
     @cached_property
     def factors(self) -> dict[str, dict[str, dict[str, Any]]]:
-        """For scenarios and for estimators: by column of the summary, the level of each one."""
+        """The factors' levels, as `factors[kind][column][name]`.
+
+        `kind` is "scenarios" or "estimators", `column` is a column of the summary, and `name` is
+        that of one scenario or estimator.
+        """
         found: dict[str, dict] = {"scenarios": {}, "estimators": {}}
         for kind, columns in found.items():
             works = {name: getattr(self, kind)[name] for name in self._chosen(kind)}
@@ -273,13 +295,16 @@ class Study:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it lacks all that only the standard report shows."""
+        """Whether the study has no factors, no `precision` and no common random numbers.
+
+        Only the standard report shows those.
+        """
         has_factors = any(self.factors.values())
         return not (has_factors or self.settings.precision or self.settings.common_random_numbers)
 
     @cached_property
     def bridges(self) -> list[Bridge]:
-        """Those that the chosen work needs."""
+        """The bridges that the chosen scenarios and estimators, and the measures, need."""
         chosen: list[Work] = [self.scenarios[name] for name in self.chosen_scenarios]
         chosen += [self.estimators[name] for name in self.chosen_estimators]
         chosen += self.measures.values()
@@ -304,6 +329,7 @@ class Study:
         return [bridge.footprint() for bridge in self.bridges]
 
     def provenance(self) -> dict[str, Any]:
+        """Return the record of the seed, settings, versions and files that results carry."""
         files = [path for one in self._footprints for path in one.files] + list(self.files)
         files = [path for path in files if not is_library(str(path))]
         others = {k: version for one in self._footprints for k, version in one.versions.items()}

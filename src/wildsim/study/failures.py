@@ -17,20 +17,25 @@ VERBOSE = "WILDSIM_TRACEBACKS"  # If this is set in the environment, tracebacks 
 SIMULATION_FAILED = "the simulation failed: "
 TIMED_OUT = "timed out: it passed the fit_timeout of "
 _FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS, errno.ESTALE, errno.EFBIG
-# Known by their words, which also come through R, other programs, and a user's own `except`.
+# Faults are known by their words, which survive R, other programs and a user's own `except`.
 _FAULT_WORDS = (*map(os.strerror, _FAULTS), "Too many open files", "database or disk is full")
 _MOST_WARNINGS = 5  # different ones, for one fit
 
 _thread = threading.local()
-pauses: list[Callable[[bool], None]] = []  # told when a fit's clock should stop, and go on
+# Each is called with True when a fit's clock should stop, and with False when it should go on.
+pauses: list[Callable[[bool], None]] = []
 
 
 class ProgramError(Exception):
-    """From R or another program. Its text is the whole reason, and Python's part is of no use."""
+    """An error from R or another program.
+
+    Its text is the whole reason, and Python's traceback is of no use.
+    """
 
 
 @contextmanager
 def untimed() -> Iterator[None]:
+    """Stop the clock of `fit_timeout` while the block runs."""
     for pause in pauses:
         pause(True)
     try:
@@ -41,7 +46,10 @@ def untimed() -> Iterator[None]:
 
 
 def describe(error: BaseException) -> str:
-    """An exception in one line, with the last place outside the libraries that it passed."""
+    """Return an exception as one line, with the last place outside the libraries that it passed.
+
+    A fatal error, or a fault of the machine, is raised instead.
+    """
     if isinstance(error, FatalError):
         raise error
     if isinstance(error, ProgramError):
@@ -59,23 +67,31 @@ def describe(error: BaseException) -> str:
 
 
 def timed_out(seconds: float | None) -> str:
+    """Return the reason that is stored for a replicate that passed this time limit."""
     return f"{TIMED_OUT}{seconds or 0:g} s"
 
 
 def how_it_ended(exit_code: int) -> str:
+    """Return how a process ended, as in "exited with status 1". A negative code is a signal."""
     if exit_code >= 0:
         return f"exited with status {exit_code}"
     name = next((one.name for one in signal.Signals if one == -exit_code), f"signal {-exit_code}")
-    return f"was ended by {name}" + ", as when memory runs out" * (name == "SIGKILL")
+    hint = ", as when memory runs out" if name == "SIGKILL" else ""
+    return f"was ended by {name}{hint}"
 
 
 def refuse_machine_fault(text: str | None) -> None:
+    """Raise a `MachineError` if the text tells of a fault such as a full disk."""
     if text and any(words in text for words in _FAULT_WORDS):
         raise MachineError(_one_line(text))
 
 
 @contextmanager
 def refusing(what: str) -> Iterator[None]:
+    """Turn an error in the block into a `SettingsError` whose message starts with `what`.
+
+    A `WildsimError` passes through unchanged.
+    """
     try:
         yield
     except WildsimError:
@@ -86,7 +102,7 @@ def refusing(what: str) -> Iterator[None]:
 
 @contextmanager
 def keeping_warnings() -> Iterator[None]:
-    """Within this, `take_warnings` has every warning of its own thread that no filter ignores."""
+    """Keep every warning that no filter ignores, for `take_warnings` in the same thread."""
 
     def keep(message: object, category: type, *_: object) -> None:
         text = f"{category.__name__}: {_one_line(message)}"
@@ -99,6 +115,7 @@ def keeping_warnings() -> Iterator[None]:
 
 
 def take_warnings() -> str | None:
+    """Return the first few warnings that this thread kept, one to a line, and forget them all."""
     return "\n".join(list(vars(_thread).pop("warnings", ()))[:_MOST_WARNINGS]) or None
 
 
@@ -107,5 +124,8 @@ def _one_line(message: object) -> str:
 
 
 def kind_of(message: str) -> str:
-    """Messages that differ only in their decimal numbers are counted together."""
+    """Return the message with "#" for each long decimal or number with an exponent.
+
+    Messages that differ only in such numbers can then be counted together.
+    """
     return re.sub(r"(?<![\w.])\d+(\.\d{3,}(e[-+]?\d+)?|(\.\d+)?e[-+]\d+)", "#", message)

@@ -9,11 +9,13 @@ from wildsim.study.results import Estimand
 
 
 def truth_frame(data: DataSetBatch) -> pd.DataFrame:
+    """Return the first replicate's truth, with a row for each estimand that has one."""
     frame = _estimand_frame(data.estimands).assign(truth=data.truth[0])
     return frame.dropna(subset="truth", ignore_index=True)
 
 
 def fit_frame(fits: FitBatch, data: DataSetBatch) -> pd.DataFrame:
+    """Return the first fit's estimates beside their truths; no rows unless the fit is ok."""
     truth = align(data.truth, data.estimands, fits.estimands)[0]
     columns = {name: getattr(fits, name)[0] for name in PER_ESTIMATE}
     if not fits.has_p_values:

@@ -13,16 +13,18 @@ from glob import glob
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wildsim.config.settings import KeyedError, unknown
+from wildsim.config import KeyedError, unknown
 from wildsim.errors import SettingsError
 from wildsim.study.failures import describe
-from wildsim.study.watching import Used, local_modules, watching
+from wildsim.study.watching import Used, local_modules, watch
 
 
 class Loaded(NamedTuple):
+    """A user's file that has been run, and what it used."""
+
     module: types.ModuleType
     used: Used  # as it was run
-    contents: list[object]  # of those files
+    contents: list[object]  # the paths and digests of the files in `used`
     import_path: list[str]  # its folder, and what it added to sys.path
 
 
@@ -32,24 +34,29 @@ inspected: dict[Path, Any] = {}
 
 
 def load_module(file: Path) -> types.ModuleType:
-    """Files beside it can be imported. It is run again if anything that it read has changed."""
+    """Run a Python file, and return it as a module. Files beside it can be imported.
+
+    It is run again only if something that it read has changed.
+    """
     if file not in loaded or loaded[file].contents != _contents(loaded[file].used):
         loaded[file] = _execute(file)
     return loaded[file].module
 
 
 def used_by_loading() -> Used:
+    """Return the files and packages that all the loaded files used as they were run."""
     every = [script.used for script in loaded.values()]
     files = {path: existed for used in every for path, existed in used.files.items()}
     return Used(files, {name for used in every for name in used.packages})
 
 
 def declared_files(module: types.ModuleType) -> list[Path]:
-    """`FILES`, whose entries may be folders or patterns too."""
+    """Return the files that the module lists in `FILES`, which may hold folders or patterns too."""
     return find_all_declared(Path(inspect.getfile(module)), getattr(module, "FILES", []))
 
 
 def find_all_declared(file: Path, entries: Any) -> list[Path]:
+    """Return the files that these names, folders or patterns stand for, relative to `file`."""
     entries = entries if isinstance(entries, list | tuple) else [entries]
     if not all(isinstance(entry, str | Path) for entry in entries):
         raise SettingsError(f"{file}: FILES must be a list of file names")
@@ -67,7 +74,10 @@ def _find_declared(file: Path, entry: str | Path) -> list[Path]:
 
 
 def callers_file() -> Path:
-    """Of the code that called the caller. In a notebook, a name in the working folder."""
+    """Return the file of the code that called the caller.
+
+    In a notebook, which has no file, return a name in the working folder.
+    """
     return Path(sys._getframe(2).f_globals.get("__file__", "notebook")).absolute()
 
 
@@ -87,6 +97,7 @@ def check_call(
 
 
 def takes_rng(function: Callable[..., Any]) -> bool:
+    """Return whether the function has a parameter named `rng`."""
     return "rng" in inspect.signature(function).parameters
 
 
@@ -95,12 +106,14 @@ def _contents(used: Used) -> list[object]:
     for path in used.files:
         with suppress(OSError):
             if Path(path).is_file():
-                found += path, hashlib.sha256(Path(path).read_bytes()).digest()
+                found += [path, hashlib.sha256(Path(path).read_bytes()).digest()]
     return found
 
 
 def _execute(file: Path) -> Loaded:
-    folder, text = file.parent, file.read_bytes()
+    """Run a user's file as a new module, and return it with a record of what it used."""
+    folder = file.parent
+    text = file.read_bytes()
     lines = re.findall(rb"^\s*(?:from|import) +(\w[\w., ]*)", text, re.MULTILINE)
     words = {word for line in lines for word in re.findall(r"\w+", line.decode())} - {"wildsim"}
     beside = {
@@ -110,15 +123,17 @@ def _execute(file: Path) -> Loaded:
     for name in [n for n in sys.modules if n in local_modules or n.partition(".")[0] in beside]:
         del sys.modules[name]
     importlib.invalidate_caches()
-    # Before other studies' folders, but else last, so that a study named signal.py hides nothing.
+    # The folder goes first if the file imports a module beside it. Otherwise it goes last but for
+    # other studies' folders, so that a study named signal.py hides nothing.
     others = {entry for script in loaded.values() for entry in script.import_path}
     place = next((k for k, entry in enumerate(sys.path) if entry in others), len(sys.path))
     sys.path.insert(0 if beside else place, str(folder))
     module = types.ModuleType(f"wildsim_user_{hashlib.sha256(bytes(file)).hexdigest()[:12]}")
-    module.__file__, before = str(file), Counter(sys.path)
+    module.__file__ = str(file)
+    before = Counter(sys.path)
     sys.modules[module.__name__] = module
     try:
-        with watching(Used({str(file): True}, set())) as used:
+        with watch(Used({str(file): True}, set())) as used:
             exec(compile(text, str(file), "exec"), vars(module))
     except SyntaxError as error:
         raise SettingsError(f"{error.filename}, line {error.lineno}: {error.msg}") from None

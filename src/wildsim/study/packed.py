@@ -13,20 +13,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 NA = np.iinfo(np.int64).min  # in logical and integer vectors; also NumPy's NaT
+NA_DOUBLE = np.array(0x7FF00000000007A2).view(float)  # R tells this NaN from the others.
 R_UNITS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
 @dataclass(eq=False)
 class Packed:
+    """One value in R's form: a vector or a list, with its attributes."""
+
     kind: str  # null, logical, integer, double, text, list; or serialized, which only R can read
     values: Any  # int64 or float64, by columns; a list of text or of Packed; bytes
     attributes: dict[str, "Packed"] = field(default_factory=dict)
     dtype: str = ""
 
     def get(self, attribute: str) -> Any:
+        """Return an attribute's values, or an empty list if it is absent."""
         return self.attributes[attribute].values if attribute in self.attributes else []
 
     def items(self) -> dict[str, "Packed"]:
+        """Return a named list's items by name."""
         return dict(zip(self.get("names"), self.values, strict=False))
 
 
@@ -44,7 +49,9 @@ class NamedArray(np.ndarray):
         array = np.asarray(values).view(cls)
         array.names = [None if axis is None else list(map(str, axis)) for axis in names]
         sizes = zip(array.names, array.shape, strict=False)
-        if len(names) != array.ndim or any(a is not None and len(a) != n for a, n in sizes):
+        if len(names) != array.ndim or any(
+            axis is not None and len(axis) != size for axis, size in sizes
+        ):
             raise ValueError(f"names needs a list, or None, for each axis of shape {array.shape}")
         return array
 
@@ -53,15 +60,19 @@ class NamedArray(np.ndarray):
 
 
 def texts(values: Iterable[str | None]) -> Packed:
+    """Return the values as a packed vector of text, in which None is missing."""
     return Packed("text", list(values))
 
 
 def named_list(items: Mapping[str, Packed]) -> Packed:
+    """Return the items as a packed list with names."""
     return Packed("list", list(items.values()), {"names": texts(items)})
 
 
 def pack_vector(array: np.ndarray, place: str) -> Packed:
-    kind, dtype = array.dtype.kind, str(array.dtype)
+    """Return a flat array in the packed form. `place` names it in errors."""
+    kind = array.dtype.kind
+    dtype = str(array.dtype)
     if kind in "biuf":
         name = {"b": "logical", "f": "double"}.get(kind, "integer")
         return Packed(name, array.astype(float if kind == "f" else np.int64), dtype=dtype)
@@ -78,8 +89,12 @@ def pack_vector(array: np.ndarray, place: str) -> Packed:
 
 
 def unpack_vector(packed: Packed) -> np.ndarray:
-    """Whole numbers and flags with missing values become floats with NaN."""
-    values, classes = packed.values, packed.get("class")
+    """Return a packed vector as a flat array.
+
+    Whole numbers and flags with missing values become floats with NaN.
+    """
+    values = packed.values
+    classes = packed.get("class")
     if packed.dtype == "date":
         return values.astype("datetime64[D]").astype(object)
     if packed.dtype:
@@ -93,10 +108,10 @@ def unpack_vector(packed: Packed) -> np.ndarray:
         scale, unit = (1, "D") if "Date" in classes else (seconds * 1e6, "us")
         missing |= np.isinf(values)
         ticks = np.where(missing, 0, values) * scale
-        ticks = np.where(
-            missing, NA, (np.floor if unit == "D" else np.rint)(ticks).astype(np.int64)
-        )
-        return ticks.astype(f"{'timedelta' if 'difftime' in classes else 'datetime'}64[{unit}]")
+        rounded = np.floor(ticks) if unit == "D" else np.rint(ticks)
+        ticks = np.where(missing, NA, rounded.astype(np.int64))
+        time_type = "timedelta64" if "difftime" in classes else "datetime64"
+        return ticks.astype(f"{time_type}[{unit}]")
     if missing.any():
         return np.where(missing, np.nan, values)
     return values.astype(bool if packed.kind == "logical" else values.dtype)

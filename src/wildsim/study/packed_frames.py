@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildsim.study.packed import NA, Packed, pack_vector, texts, unpack_vector
-
-_R_MISSING = np.array(0x7FF00000000007A2).view(float)
+from wildsim.study.packed import NA, NA_DOUBLE, Packed, pack_vector, texts, unpack_vector
 
 
 def pack_pandas(value: Any, place: str) -> Packed:
+    """Return a data frame, or one column, in the packed form. `place` names it in errors."""
     if not isinstance(value, pd.DataFrame):
         column = _pack_column(pd.Series(value), place)
         column.attributes.setdefault("py:pandas", texts([""]))
@@ -36,7 +35,10 @@ def pack_pandas(value: Any, place: str) -> Packed:
 
 
 def unpack_pandas(packed: Packed, unpack: Callable[[Packed], Any]) -> Any:
-    """`unpack` is for the columns that are lists or matrices."""
+    """Return the data frame or the series that was packed.
+
+    `unpack` is called for the columns that are lists or matrices.
+    """
 
     def column(one: Packed) -> pd.Series:
         is_nested = one.kind == "list" or "dim" in one.attributes
@@ -44,7 +46,8 @@ def unpack_pandas(packed: Packed, unpack: Callable[[Packed], Any]) -> Any:
 
     if packed.kind != "list":
         return _unpack_column(packed)
-    attributes, rows = packed.attributes, packed.attributes["row.names"]
+    attributes = packed.attributes
+    rows = packed.attributes["row.names"]
     if "py:index" in attributes or rows.kind == "text":
         index = pd.Index(_unpack_column(attributes.get("py:index", rows)))
     else:
@@ -52,18 +55,21 @@ def unpack_pandas(packed: Packed, unpack: Callable[[Packed], Any]) -> Any:
         index = pd.RangeIndex(abs(rows.values[1]) if is_compact else len(rows.values))
     frame = pd.DataFrame(dict(enumerate(map(column, packed.values))), range(len(index)))
     names = attributes.get("py:columns")
-    frame.index, frame.columns = index, _unpack_column(names) if names else packed.get("names")
+    frame.index = index
+    frame.columns = _unpack_column(names) if names else packed.get("names")
     frame.index.name, frame.columns.name = packed.get("py:axes") or (None, None)
     return frame
 
 
 def _pack_column(column: pd.Series, place: str) -> Packed:
-    dtype, missing = column.dtype, column.isna().to_numpy()
+    """Return a column as a packed vector, with the attributes that restore its pandas type."""
+    dtype = column.dtype
+    missing = column.isna().to_numpy()
     if isinstance(dtype, pd.CategoricalDtype):
         codes = np.where(missing, NA, column.cat.codes.to_numpy(np.int64) + 1)
         levels = _pack_column(dtype.categories.to_series(), f"the categories of {place}")
         attributes = {"levels": texts(map(str, dtype.categories)), "py:levels": levels}
-        attributes["class"] = texts(["ordered"] * dtype.ordered + ["factor"])
+        attributes["class"] = texts(["ordered", "factor"] if dtype.ordered else ["factor"])
         return Packed("integer", codes, attributes)
     if isinstance(dtype, pd.DatetimeTZDtype):
         packed = pack_vector(column.dt.tz_convert(None).to_numpy(), place)
@@ -72,7 +78,7 @@ def _pack_column(column: pd.Series, place: str) -> Packed:
     if dtype.kind in "biuf":
         plain = getattr(dtype, "numpy_dtype", dtype)
         packed = pack_vector(column.to_numpy(plain, na_value=plain.type(0)), place)
-        packed.values[missing] = _R_MISSING if dtype.kind == "f" else NA
+        packed.values[missing] = NA_DOUBLE if dtype.kind == "f" else NA
         packed.dtype = ""
     else:
         array = column.to_numpy() if dtype.kind in "Mm" else column.to_numpy(object, na_value=None)
@@ -85,12 +91,15 @@ def _pack_column(column: pd.Series, place: str) -> Packed:
 
 
 def _unpack_column(packed: Packed) -> pd.Series:
-    attributes, values = packed.attributes, packed.values
+    attributes = packed.attributes
+    values = packed.values
     if "factor" in packed.get("class"):
         levels = _unpack_column(attributes.get("py:levels", attributes["levels"]))
-        codes, ordered = np.where(values == NA, -1, values - 1), "ordered" in packed.get("class")
+        codes = np.where(values == NA, -1, values - 1)
+        ordered = "ordered" in packed.get("class")
         return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels), ordered))
-    wanted, array = next(iter(packed.get("py:pandas")), ""), unpack_vector(packed)
+    wanted = next(iter(packed.get("py:pandas")), "")
+    array = unpack_vector(packed)
     if "tzone" in attributes or "POSIXct" in packed.get("class"):
         zone = next(iter(packed.get("tzone")), "") or "UTC"
         return pd.Series(array).dt.tz_localize("UTC").dt.tz_convert(zone)
@@ -102,4 +111,5 @@ def _unpack_column(packed: Packed) -> pd.Series:
     return pd.Series(array, dtype=wanted or ("str" if packed.kind == "text" and _HAS_STR else None))
 
 
-_HAS_STR = int(pd.__version__.partition(".")[0]) >= 3  # Before, "str" made None into "None".
+# Before pandas 3, the dtype "str" turns None into the text "None".
+_HAS_STR = int(pd.__version__.partition(".")[0]) >= 3

@@ -14,11 +14,12 @@ from wildsim.study.packed import NamedArray, Packed, named_list, pack_vector, te
 
 
 def is_frame(value: object) -> bool:
+    """Return whether the value is a data frame, without importing pandas."""
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
 def as_numeric(value: Any) -> np.ndarray | None:
-    """A copy, if the value is only a number or a numeric array."""
+    """Return a copy as an array if the value is only a number or a numeric array; else None."""
     if isinstance(value, Mapping | Packed) or is_frame(value) or _is_categorical(value):
         return None
     try:
@@ -31,6 +32,7 @@ def as_numeric(value: Any) -> np.ndarray | None:
 
 
 def pack(value: Any, place: str = "observed") -> Packed:
+    """Return the value in the packed form. `place` names it in errors."""
     if isinstance(value, Packed):
         return value
     if value is None:
@@ -59,7 +61,7 @@ def pack(value: Any, place: str = "observed") -> Packed:
 
 
 def unpack(packed: Packed) -> Any:
-    """A copy, which the caller may change."""
+    """Return a packed value in Python's types, as a copy that the caller may change."""
     if packed.kind in ("null", "serialized"):
         return None if packed.kind == "null" else packed
     if {"data.frame", "factor"} & set(packed.get("class")) or "py:pandas" in packed.attributes:
@@ -67,7 +69,8 @@ def unpack(packed: Packed) -> Any:
 
         return unpack_pandas(packed, unpack)
     if packed.kind == "list":
-        items, names = list(map(unpack, packed.values)), packed.get("names")
+        items = list(map(unpack, packed.values))
+        names = packed.get("names")
         is_named = "names" in packed.attributes and len(set(names) - {"", None}) == len(items)
         return dict(zip(names, items, strict=True)) if is_named else items
     array = unpack_vector(packed)

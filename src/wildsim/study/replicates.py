@@ -20,8 +20,10 @@ from wildsim.study.seeds import Streams
 
 
 class Task(NamedTuple):
+    """Some replicates of one scenario, to be simulated or to be fitted by one estimator."""
+
     scenario: str
-    estimator: str | None  # None simulates
+    estimator: str | None  # None for a simulation
     replicates: Any  # a range or a list
 
     def work(self, study: Study) -> Scenario | Estimator:
@@ -30,7 +32,8 @@ class Task(NamedTuple):
         return study.scenarios[self.scenario]
 
     def __str__(self) -> str:
-        first, last = self.replicates[0], self.replicates[-1]
+        first = self.replicates[0]
+        last = self.replicates[-1]
         which = f"replicate {first}" if first == last else f"replicates {first} to {last}"
         return f"{self.estimator or 'the simulation'} in {self.scenario}, {which}"
 
@@ -48,32 +51,36 @@ class Piece(NamedTuple):
 
     @property
     def failures(self) -> int:
-        """The rows that are not ok."""
+        """The number of rows that are not ok."""
         if isinstance(self.result, FitBatch):
             return self.rows - self.result.status.count(OK)
         return len(self.errors)
 
     @property
     def errors(self) -> list[str]:
+        """The reasons for failure. Of a batch of fits, only those with the status `error` count."""
         if isinstance(self.result, FitBatch):
             pairs = zip(self.result.status, self.result.reason, strict=True)
             return [str(reason) for status, reason in pairs if status == ERROR]
         if isinstance(self.result, Fit):
-            return [str(self.result.reason)] * (self.result.status != OK)
+            return [str(self.result.reason)] if self.result.status != OK else []
         return list(getattr(self.result, "errors", {}).values())
 
 
 def simulate(study: Study, scenario: str, replicates: Sequence[int]) -> DataSetBatch:
+    """Return the scenario's data sets for these replicates."""
     return join(list(pieces(study, Task(scenario, None, replicates), None)), is_fit=False)
 
 
 def fit(
     study: Study, scenario: str, estimator: str, replicates: Sequence[int], data: DataSetBatch
 ) -> FitBatch:
+    """Return the estimator's fits to `data`, which has a row for each of these replicates."""
     return join(list(pieces(study, Task(scenario, estimator, replicates), data)), is_fit=True)
 
 
 def pieces(study: Study, task: Task, data: DataSetBatch | None) -> Iterator[Piece]:
+    """Yield the task's results in order, as each is made. `data` is None for a simulation."""
     key = (
         study.settings.seed,
         study.name,
@@ -83,7 +90,10 @@ def pieces(study: Study, task: Task, data: DataSetBatch | None) -> Iterator[Piec
 
 
 def attempts(work: Any, rngs: Streams, data: DataSetBatch | None) -> Iterator[Piece]:
-    """A batch that raises or warns is halved, until the replicates at fault stand alone."""
+    """Run a scenario or an estimator for each stream, and yield the results in order.
+
+    A batch that raises or warns is halved, until the replicates at fault stand alone.
+    """
     size = len(rngs)
     if size == 1:
         yield _attempt(work, rngs, data)
@@ -100,6 +110,7 @@ def attempts(work: Any, rngs: Streams, data: DataSetBatch | None) -> Iterator[Pi
 
 
 def join(found: Sequence[Piece], is_fit: bool) -> Any:
+    """Return the pieces as one `FitBatch` if `is_fit`, and otherwise as one `DataSetBatch`."""
     results = [piece.result for piece in found]
     batch = _without_false_successes(join_fits(results)) if is_fit else join_data_sets(results)
     batch.warnings = [piece.warnings for piece in found for _ in range(piece.rows)]
@@ -110,7 +121,7 @@ def _attempt(work: Any, rngs: Streams, data: DataSetBatch | None) -> Piece:
     if data and data.errors:
         return Piece.failed(SIMULATION_FAILED + data.errors[0], is_fit=True)
     take_warnings()
-    # For code that ignores its stream, and draws from np.random or random.
+    # The global generators are seeded too, for code that ignores its stream and draws from them.
     np.random.seed(seed := rngs.global_seed())
     random.seed(seed)
     try:
@@ -129,6 +140,7 @@ def _attempt(work: Any, rngs: Streams, data: DataSetBatch | None) -> Piece:
 
 
 def _without_false_successes(fits: FitBatch) -> FitBatch:
+    """Return the fits, after marking as errors any that are ok but have impossible values."""
     faults = {
         "the estimates are not finite": np.isinf(fits.estimate).any(axis=1)
         | np.isnan(fits.estimate).all(axis=1),
@@ -139,5 +151,6 @@ def _without_false_successes(fits: FitBatch) -> FitBatch:
     }
     for reason, at_fault in faults.items():
         for row in np.flatnonzero(fits.ok & at_fault):
-            fits.status[row], fits.reason[row] = ERROR, reason
+            fits.status[row] = ERROR
+            fits.reason[row] = reason
     return fits

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.study.packing import as_numeric, is_frame, pack
 
 STATUSES = ("ok", "not_converged", "hessian_not_pd", "error")
@@ -22,6 +22,8 @@ Key = str | tuple[str, int | None]
 
 
 class Estimand(NamedTuple):
+    """A quantity to be estimated: its name, and its year if it has one."""
+
     name: str
     year: int | None = None
 
@@ -29,7 +31,11 @@ class Estimand(NamedTuple):
         return self.name if self.year is None else f"{self.name} in {self.year}"
 
     def latest_of(self, given: Iterable["Estimand"]) -> "Estimand":
-        """This one; or the last before it, for an estimator that stops short."""
+        """Return this estimand; or, if `given` lacks its year, the latest earlier one in `given`.
+
+        This serves an estimator that stops short of the year. If there is no earlier one either,
+        this estimand is returned.
+        """
         years = [one.year for one in given if one.name == self.name and one.year is not None]
         earlier = [year for year in years if self.year is not None and year <= self.year]
         return self._replace(year=max(earlier, default=self.year))
@@ -57,7 +63,7 @@ class Estimate:
         value: The point estimate.
         se: Its standard error. Without limits, this gives a 95% Wald interval.
         lower, upper: The limits of a 95% interval.
-        p_value: Of a test about this estimand.
+        p_value: The p-value of a test about this estimand.
     """
 
     value: float
@@ -74,7 +80,7 @@ class Fit:
     Attributes:
         estimates: A number or an `Estimate` for each estimand.
         status, reason: ok; or not_converged, hessian_not_pd or error, and why.
-        objective, iterations, max_gradient: The optimiser's account, for fits.parquet.
+        objective, iterations, max_gradient: The optimiser's diagnostics, for fits.parquet.
     """
 
     estimates: Mapping[Any, Estimate | float] = field(default_factory=dict)
@@ -87,19 +93,23 @@ class Fit:
 
 @np.errstate(all="ignore")
 def wald_p_values(estimate: np.ndarray, se: np.ndarray) -> np.ndarray:
-    """Two-sided, against 0."""
+    """Return the p-values of two-sided Wald tests against 0."""
     return np.array([math.erfc(z) for z in np.abs(estimate / se / math.sqrt(2)).tolist()])
 
 
 def checked_data_set(result: object) -> DataSet:
+    """Check what simulate returned, and return it in the form in which it is stored."""
     if not isinstance(result, DataSet):
         raise TypeError(f"simulate must return a wildsim.DataSet, not {type(result).__name__}")
-    truth = {estimand(k): _finite(v, f"the truth of {k!r}") for k, v in result.truth.items()}
+    truth = {
+        estimand(key): _finite(value, f"the truth of {key!r}")
+        for key, value in result.truth.items()
+    }
     return DataSet(as_stored(result.observed), truth)
 
 
 def checked_fit(result: object) -> Fit:
-    """The same fit with `Estimand` keys, `Estimate` values, and NaN in place of None."""
+    """Check a fit, and return it with `Estimand` keys, `Estimate` values and NaN for None."""
     fit = Fit(result) if isinstance(result, Mapping) else result
     if not isinstance(fit, Fit):
         wanted = "a dict of estimates or a wildsim.Fit"
@@ -117,6 +127,10 @@ def checked_reason(status: str, reason: object) -> str | None:
 
 
 def as_stored(observed: Any) -> dict[str, Any]:
+    """Return one replicate's observed data as they are stored.
+
+    That is as numeric arrays by name where possible, and otherwise packed, under the key `PACKED`.
+    """
     if isinstance(observed, Mapping) or is_frame(observed):
         arrays = {name: as_numeric(value) for name, value in observed.items()}
         if all(isinstance(name, str) and one is not None for name, one in arrays.items()):
@@ -125,6 +139,7 @@ def as_stored(observed: Any) -> dict[str, Any]:
 
 
 def estimand(key: object) -> Estimand:
+    """Return the Estimand that a name or a (name, year) stands for, or raise TypeError."""
     match key:
         case Estimand():
             return key
@@ -143,7 +158,8 @@ def _checked_estimate(key: object, given: Any) -> Estimate:
     if se < 0 or lower > upper:
         raise ValueError(f"{key!r} has a negative standard error, or its limits are reversed")
     if estimate.lower is None and estimate.upper is None:
-        lower, upper = value - Z_95 * se, value + Z_95 * se
+        lower = value - Z_95 * se
+        upper = value + Z_95 * se
     p_value = _optional(estimate.p_value, f"the p-value of {key!r}")
     if p_value < 0 or p_value > 1:
         raise ValueError(f"the p-value of {key!r} is {p_value:g}, which is not between 0 and 1")

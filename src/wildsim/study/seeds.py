@@ -11,9 +11,10 @@ import numpy as np
 def stream(
     seed: int, study: str, scenario: str, replicate: int, estimator: str | None = None
 ) -> np.random.Generator:
-    """The generator for the `seed`, `study`, `scenario` and `replicate`; with `estimator`, a fit's.
+    """Return the generator for this `seed`, `study`, `scenario` and `replicate`.
 
-    Replicates count from 1, so replicate 0 is free for draws that a whole study shares.
+    With `estimator`, it is the generator of that estimator's fit. Replicates count from 1, so
+    replicate 0 is free for draws that a whole study shares.
     """
     names = hashlib.sha256(json.dumps([study, scenario, estimator]).encode()).digest()
     key = int.from_bytes(names[:16], "little")
@@ -21,19 +22,27 @@ def stream(
 
 
 class Streams(Sequence):
-    """Made on first use, since making one costs a tenth of a quick fit."""
+    """The random streams of some replicates.
+
+    Each is made on first use, since making one costs a tenth of a quick fit.
+    """
 
     def __init__(
         self, key: tuple[int, str, str], replicates: Sequence[int], estimator: str | None = None
     ) -> None:
-        self._key, self._replicates, self._estimator = key, replicates, estimator
+        self._key = key
+        self._replicates = replicates
+        self._estimator = estimator
         self._made: dict[int, np.random.Generator] = {}
 
     def __len__(self) -> int:
         return len(self._replicates)
 
     def __getitem__(self, row: Any) -> Any:
-        """A slice has fresh streams, so that a second attempt draws what the first did."""
+        """Return one row's generator, or the `Streams` of a slice.
+
+        A slice has fresh streams, so that a second attempt draws what the first did.
+        """
         if isinstance(row, slice):
             return Streams(self._key, self._replicates[row], self._estimator)
         if (replicate := self._replicates[row]) not in self._made:
@@ -41,5 +50,6 @@ class Streams(Sequence):
         return self._made[replicate]
 
     def global_seed(self) -> int:
+        """Return a seed for the global generators, which is keyed by the first replicate."""
         key = repr((self._key, int(self._replicates[0]), self._estimator))
         return int.from_bytes(hashlib.sha256(key.encode()).digest()[:4], "little")

@@ -11,13 +11,18 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import CodeType
 from typing import Any, NamedTuple
 
+from wildsim.paths import PACKAGE
+
 _WRITING = os.O_WRONLY | os.O_RDWR
-_LIBRARIES = (sysconfig.get_path("stdlib") + os.sep, os.path.dirname(os.path.dirname(__file__)))  # noqa: PTH120
+_LIBRARIES = (sysconfig.get_path("stdlib") + os.sep, f"{PACKAGE}{os.sep}")
+_STUDIES = f"{PACKAGE / 'studies'}{os.sep}"
 
 local_modules: set[str] = set()  # those that were imported under watch
 
 
 class Used(NamedTuple):
+    """The files and the packages that some code was seen to use."""
+
     files: dict[str, bool]  # whether each existed
     packages: set[str]  # as they are imported
 
@@ -27,7 +32,11 @@ _written: set[str] = set()
 
 
 @contextmanager
-def watching(used: Used) -> Iterator[Used]:
+def watch(used: Used) -> Iterator[Used]:
+    """Add to `used` the files that the block reads and the packages that it imports.
+
+    Files that were opened for writing under any watch are left out.
+    """
     _install()
     _watches.append(used)
     try:
@@ -39,7 +48,10 @@ def watching(used: Used) -> Iterator[Used]:
 
 
 def note_file(name: object) -> None:
-    """For a file that is read where Python cannot see it."""
+    """Record a file as read, in every open watch, unless it was written or is a library's.
+
+    Call this for a file that is read where Python cannot see it.
+    """
     if isinstance(name, str | bytes | os.PathLike):
         path = os.path.abspath(os.fsdecode(name))  # noqa: PTH100
         for used in _watches if path not in _written and not is_library(path) else ():
@@ -47,14 +59,16 @@ def note_file(name: object) -> None:
 
 
 def note_packages(names: Iterable[str]) -> None:
+    """Record these packages as used, in every open watch."""
     for used in _watches:
         used.packages.update(names)
 
 
 @contextmanager
 def unwatched() -> Iterator[None]:
-    """For what wildsim itself reads on a user's behalf."""
-    paused, _watches[:] = list(_watches), []
+    """Pause every watch in the block, for what wildsim itself reads on a user's behalf."""
+    paused = list(_watches)
+    _watches[:] = []
     try:
         yield
     finally:
@@ -62,10 +76,14 @@ def unwatched() -> Iterator[None]:
 
 
 def is_library(path: str) -> bool:
-    return is_installed(path) or path.startswith((_LIBRARIES[0], _LIBRARIES[1] + os.sep))
+    """Return whether the file belongs to Python, to an installed package or to wildsim's engine."""
+    if path.startswith(_STUDIES):  # A study's files count wherever the study is kept.
+        return False
+    return is_installed(path) or path.startswith(_LIBRARIES)
 
 
 def is_installed(path: str) -> bool:
+    """Return whether the path is among the installed packages."""
     return "/site-packages" in path or "/dist-packages" in path
 
 
@@ -92,7 +110,7 @@ def _audit(event: str, arguments: tuple) -> None:
 
 
 def _note_command(words: Any, folder: Any) -> None:
-    """Any word that names a file may be a script, or its input."""
+    """Record each word of a command that names a file, since it may be a script or its input."""
     with suppress(TypeError, ValueError):
         for whole in map(os.fsdecode, words):
             names = [whole]
@@ -104,8 +122,14 @@ def _note_command(words: Any, folder: Any) -> None:
 
 
 class _Finder:
+    """An import hook that records the packages and local modules imported under watch."""
+
     @staticmethod
     def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Find a module for an import, and record its package or file in the active watches.
+
+        Return None to leave the import to Python's other finders.
+        """
         if not _watches or not (spec := PathFinder.find_spec(name, path, target)):
             return None
         place = spec.origin or next(iter(spec.submodule_search_locations or []), "")
@@ -123,5 +147,5 @@ class _Finder:
 
 class _UncachedLoader(SourceFileLoader):
     def get_code(self, fullname: str) -> CodeType:
-        """Python's bytecode cache trusts a file's date and size."""
+        """Compile the source anew, as Python's bytecode cache trusts a file's date and size."""
         return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)

@@ -24,6 +24,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
 def decode(path: Path, encoding: str | None, notes: Notes) -> str:
+    """Return a file's text. Its encoding is that of its byte-order mark, or given, or guessed."""
     raw = path.read_bytes()
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
     encoding = marked or encoding or _detect(path, raw, notes)
@@ -39,7 +40,7 @@ def decode(path: Path, encoding: str | None, notes: Notes) -> str:
 
 
 def split(path: Path, content: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty, with the line that it starts on."""
+    """Yield the line that each row starts on, and its cells. Empty rows are skipped."""
     lines = io.StringIO(content, newline=None)
     reader = csv.reader(
         map(str.strip, lines) if delimiter == " " else lines,

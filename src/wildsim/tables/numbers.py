@@ -10,6 +10,7 @@ _OTHER = {".": ",", ",": "."}
 
 
 def parse(label: str, decimal: str) -> float | None:
+    """Return the number that `label` is with this decimal mark, or None if it is not one."""
     label = folded(label)
     if not _pattern(decimal).fullmatch(label):
         return None
@@ -17,16 +18,20 @@ def parse(label: str, decimal: str) -> float | None:
 
 
 def is_number(cell: object) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
     return isinstance(cell, float) or any(parse(str(cell), mark) is not None for mark in _OTHER)
 
 
 def is_ambiguous(label: str) -> bool:
-    """1.234 and 1,234 are each about one in some countries, and over a thousand in others."""
+    """Return whether a label's mark could be a decimal mark or a mark between thousands.
+
+    1.234 and 1,234 are each about one in some countries, and over a thousand in others.
+    """
     return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", folded(label)))
 
 
 def decimal_marks(labels: Iterable[object]) -> set[str]:
-    """The decimal marks that some label can only be read with."""
+    """Return each decimal mark that is the only one with which some label can be read."""
     marks: set[str] = set()
     for label in labels:
         if isinstance(label, str) and ("." in label or "," in label):

@@ -8,7 +8,10 @@ from wildsim.errors import SettingsError
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None leaves a choice to the reader, which stops where the file does not settle it."""
+    """The choices of how to read a file, and the limits on its size.
+
+    None leaves a choice to the reader, which stops where the file does not settle it.
+    """
 
     sheet: str | None = None
     sheet_option: str = "--sheet"  # what messages call the option that sets `sheet`
@@ -31,11 +34,13 @@ class Notes:
 
 
 def pairs(option: str, entries: Sequence[str] | None) -> list[tuple[str, str]]:
-    """The two sides of each NAME=VALUE that an option was given."""
+    """Return the two sides of each NAME=VALUE that an option was given."""
     found = []
     for entry in entries or ():
         # The = of a label such as >=10 does not separate the sides.
-        marks = [k for k, c in enumerate(entry) if c == "=" and not entry[:k].endswith(("<", ">"))]
+        marks = [
+            k for k, char in enumerate(entry) if char == "=" and not entry[:k].endswith(("<", ">"))
+        ]
         if not marks:
             raise SettingsError(f"{option} needs NAME=VALUE, but is {entry!r}")
         found.append((entry[: marks[0]].strip(), entry[marks[0] + 1 :].strip()))
@@ -43,10 +48,12 @@ def pairs(option: str, entries: Sequence[str] | None) -> list[tuple[str, str]]:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
+    """Return the first `most` items with commas between, and say how many more there are."""
     names = [str(item)[:60] for item in items]
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 
 
 def counted(number: float, thing: str) -> str:
+    """Return a number with its noun, as in "1 row" or "1,200 rows"."""
     return f"{number:,.0f} {thing}{'' if round(number) == 1 else 's'}"

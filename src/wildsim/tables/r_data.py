@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError
 from wildsim.tables.options import ReadOptions
 
@@ -33,9 +33,10 @@ def is_r_data(path: Path) -> bool:
 def read_frames(
     path: Path, options: ReadOptions, every_matrix: bool = False
 ) -> dict[str, pd.DataFrame]:
-    """By name, which is empty for the one object of an .rds file. A list is looked into.
+    """Return the data frames and matrices in an R data file, as frames by name.
 
-    `every_matrix` adds those without dimnames, in lists without names, and in S4 objects.
+    The name is empty for the one object of an .rds file. Lists are searched too. `every_matrix`
+    adds the matrices that have no dimnames, or are in lists without names, or are in S4 objects.
     """
     import rdata
 
@@ -74,14 +75,18 @@ def _converted(parsed: Any) -> Any:
     from rdata.conversion import DEFAULT_CLASS_MAP, SimpleConverter
 
     class DataOnly(SimpleConverter):
-        """A workspace also holds functions and fitted models, on which the library may fail."""
+        """A converter that skips what is not data.
+
+        A workspace also holds functions and fitted models, on which the library may fail.
+        """
 
         def _convert_next(self, data: Any) -> Any:
             kind = hasattr(data, "info") and data.info.type.name
-            with suppress(*[Exception] * (kind == "S4")):
+            tolerated = [Exception] if kind == "S4" else []
+            with suppress(*tolerated):
                 return None if kind in _NOT_DATA else super()._convert_next(data)
 
-    classes = {**DEFAULT_CLASS_MAP, "Date": _dates, "POSIXct": _times}
+    classes = {**DEFAULT_CLASS_MAP, "Date": _dates, "POSIXct": _times, "integer64": _long_integers}
     return DataOnly(classes, default_encoding="utf-8").convert(parsed)
 
 
@@ -113,7 +118,7 @@ def _frames(value: Any, name: str = "") -> Iterator[tuple[str, pd.DataFrame]]:
     elif isinstance(value, pd.DataFrame):
         frame = pd.DataFrame({k: _cells(value.iloc[:, k]) for k in range(value.shape[1])})
         frame.columns = list(map(str, value.columns))
-        if value.index.dtype.kind not in "iu":  # Row names, as write.csv would give them.
+        if value.index.dtype.kind not in "iu":  # Row names become a column, as in write.csv.
             frame.insert(0, "", np.array(list(map(str, value.index)), object), True)
         yield name, frame
 
@@ -130,6 +135,20 @@ def _text(cell: Any) -> str:
     if isinstance(cell, list | np.ndarray):
         return " ".join(map(_text, cell))
     return "NA" if pd.isna(cell) is True else str(cell)
+
+
+def _long_integers(doubles: Any, _: Any) -> Any:
+    """Return the values of an integer64 vector, as text if a double cannot hold them all.
+
+    The package bit64 keeps each integer in the bits of a double, and NA as the lowest integer.
+    """
+    whole = np.asarray(doubles, dtype=float).view(np.int64)
+    is_missing = whole == np.iinfo(np.int64).min
+    values = np.where(is_missing, np.nan, whole)
+    if (abs(whole[~is_missing]) > 2**53).any():
+        # A double would round these, so that two identifiers could become one.
+        values = np.where(is_missing, "NA", whole.astype(str)).astype(object)
+    return doubles.copy(data=values) if hasattr(doubles, "dims") else values
 
 
 def _dates(days: Any, _: Any) -> Any:

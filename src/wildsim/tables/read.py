@@ -21,6 +21,7 @@ IsHeader = Callable[[Sequence[str]], bool]
 _Row = tuple[int, Sequence[Cell]]
 _HEADER_WITHIN = 200  # rows
 _UNIT = re.compile(r"\(.*\)|\[.*\]|units?|-+", re.IGNORECASE)
+_FOOTER_WITHIN = 10  # Only this many of the last rows can be a footer.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ Origin = Path | NamedFrame
 
 
 class NoHeaderError(DataError):
-    """No row is the wanted header."""
+    """The error for a file in which no row is the wanted header."""
 
 
 def read_table(
@@ -49,10 +50,11 @@ def read_table(
     notes: Notes,
     suits: Callable[[Table], bool] = lambda _: True,
 ) -> Table:
-    """The table under the first row that `is_header` accepts; `wanted` describes such a row.
+    """Return the table under the first row that `is_header` accepts.
 
-    The format is told from the content, since files are often misnamed. Among several sheets or
-    objects with such a header, `suits` may single one out.
+    `wanted` describes such a row, for the error if there is none. The format is told from the
+    content, since files are often misnamed. Among several sheets or objects with such a header,
+    `suits` may single one out.
     """
     if isinstance(path, NamedFrame):
         return replace(_from_frame(path, is_header, wanted, options), decimal=".", notes=notes)
@@ -87,13 +89,17 @@ def read_table(
 
 
 def without_margins(table: Table, keep_totals: bool = False) -> Table:
-    """Set aside a row of units below the header, and the totals and remarks at the foot."""
+    """Return the table without any row of units at the top, or totals and remarks at the foot."""
     first = [cell for cell in table.cells[:1].to_numpy(object).ravel() if cell != ""]
     if first and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in first):
         table = table.without(table.cells.index == table.cells.index[0], "of units")
     footer = pd.Series(False, table.cells.index)
-    for line in table.cells.index[:-11:-1] if len(table.header) > 1 else []:
-        filled = [(k, c) for k, c in table.cells.loc[line].items() if pd.notna(c) and c != ""]
+    for line in table.cells.index[::-1][:_FOOTER_WITHIN] if len(table.header) > 1 else []:
+        filled = [
+            (column, cell)
+            for column, cell in table.cells.loc[line].items()
+            if pd.notna(cell) and cell != ""
+        ]
         if not filled:
             break
         column, label = filled[0]
@@ -109,12 +115,15 @@ def without_margins(table: Table, keep_totals: bool = False) -> Table:
 def _from_text(
     path: Path, is_header: IsHeader, wanted: str, options: ReadOptions, notes: Notes
 ) -> Table:
+    """Return the table in a text file, split by the delimiter that gives the widest header."""
     content = delimited.decode(path, options.encoding, notes)
     if catches := lowestoft.rows(path, content, notes):
-        if not is_header(catches[0][1]):
+        _, first_row = catches[0]
+        if not is_header(first_row):
             raise _no_header(path, wanted, catches)
         return _build(str(path), "line", catches, 0, options)
-    tops, errors = {}, []
+    tops = {}
+    errors = []
     for delimiter in delimited.DELIMITERS:
         try:
             tops[delimiter] = list(
@@ -122,7 +131,10 @@ def _from_text(
             )
         except DataError as error:
             errors.append(error)
-    headers = {d: k for d, top in tops.items() if (k := _find_header(top, is_header)) is not None}
+    positions = {delimiter: _find_header(top, is_header) for delimiter, top in tops.items()}
+    headers = {
+        delimiter: position for delimiter, position in positions.items() if position is not None
+    }
     if errors and not set(headers) - {" "}:
         raise errors[0]
     if not headers:
@@ -139,7 +151,7 @@ def _from_frame(given: NamedFrame, is_header: IsHeader, wanted: str, options: Re
     frame = given.frame
     if frame.size > options.max_cells:
         raise _too_many_cells(given, options)
-    # An index that only numbers the rows is no column.
+    # An index that only numbers the rows does not become a column.
     is_numbering = frame.index.dtype.kind in "iu" and frame.index.names == [None]
     is_numbering = is_numbering and not (
         len(frame) and frame.index.min() > 1000 and not is_header(list(map(text, frame.columns)))
@@ -157,13 +169,13 @@ def _from_frame(given: NamedFrame, is_header: IsHeader, wanted: str, options: Re
 def _from_workbook(
     path: Path, is_header: IsHeader, wanted: str, options: ReadOptions
 ) -> tuple[dict[str, Table], list[str]]:
-    """The sheets that have such a table, and the names of all that are not empty."""
+    """Return the wanted table of each sheet that has one, and the names of non-empty sheets."""
     sheets = workbooks.read_sheets(path, options)
-    tables = {
-        name: _build(f"{path}, sheet {name!r}", "row", rows, k, options)
-        for name, rows in sheets.items()
-        if (k := _find_header(rows, is_header)) is not None
-    }
+    tables = {}
+    for name, rows in sheets.items():
+        position = _find_header(rows, is_header)
+        if position is not None:
+            tables[name] = _build(f"{path}, sheet {name!r}", "row", rows, position, options)
     if not tables:
         raise _no_header(path, wanted, max(sheets.values(), key=len, default=[]))
     return tables, [name for name, rows in sheets.items() if rows]
@@ -172,7 +184,8 @@ def _from_workbook(
 def _from_r(
     path: Path, is_header: IsHeader, wanted: str, options: ReadOptions
 ) -> tuple[dict[str, Table], list[str]]:
-    frames, tables = r_data.read_frames(path, options), {}
+    frames = r_data.read_frames(path, options)
+    tables = {}
     headers = {name: list(map(str, frame.columns)) for name, frame in frames.items()}
     for name in (name for name, header in headers.items() if is_header(header)):
         if frames[name].size > options.max_cells:
@@ -196,7 +209,7 @@ def _the_only(
     options: ReadOptions,
     notes: Notes,
 ) -> Table:
-    """The one sheet or object that holds the wanted table. The others are noted."""
+    """Return the table of the one sheet or object that holds it, and note the others."""
     found = [name for name in tables if len(tables) > 1 and suits(tables[name])] or list(tables)
     if len(found) > 1:
         cause = f"the {kind}s {listing(map(repr, found))} each hold such a table"
@@ -238,10 +251,16 @@ def _find_header(rows: Sequence[_Row], is_header: IsHeader) -> int | None:
 def _build(
     source: str, unit: str, rows: Iterable[_Row], position: int, options: ReadOptions
 ) -> Table:
+    """Return the table whose header is the row at `position`.
+
+    Comments and repeats of the header are skipped, and short rows are padded.
+    """
     rows = iter(rows)
     *titles, (_, names) = islice(rows, position + 1)
-    header, width = [text(name) for name in names], len(names)
-    lines, body = [], []
+    header = [text(name) for name in names]
+    width = len(names)
+    lines = []
+    body = []
     for line, row in rows:
         is_comment = text(row[0]).startswith("#") and (
             text(row[0]).startswith("# ") or not any(row[1:])
@@ -258,7 +277,8 @@ def _build(
         if len(body) * width > options.max_cells:
             raise _too_many_cells(source, options)
     cells = pd.DataFrame(body, pd.Index(lines, name=unit), range(width), dtype=object)
-    above = list(islice(chain(titles[-1][1] if titles else [], [""] * width), width))
+    _, last_title = titles[-1] if titles else (0, [])
+    above = list(islice(chain(last_title, [""] * width), width))
     return Table(source, header, cells, above)
 
 

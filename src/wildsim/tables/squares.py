@@ -18,16 +18,27 @@ from wildsim.tables.workbooks import Rows
 
 _LETTERED = re.compile(r"(?:mat)?([AUFC])[._ ]?\d+")  # COMADRE's sheets: A1, A2, ..., U1, ...
 _PLACEHOLDER = re.compile(r"v\d+|x\d+|\[,?\d+,?\]|")  # what R calls a row or column without a name
+_ROWS_SCORED = 300  # A separator is judged on this many of the first rows.
+
+
+class MissingEntryError(DataError):
+    """A matrix has an entry that was not recorded."""
 
 
 class Square(NamedTuple):
+    """A square matrix that has been read, with its source and any names of its stages."""
+
     source: str
     values: np.ndarray
     names: list[str] | None
 
 
 class NumberBlock(NamedTuple):
-    """Not yet read, so that a fault in one that is not wanted stops nothing."""
+    """A block of cells that may hold a matrix.
+
+    Its numbers are not read until `square` is called, so that a fault in a block that is not wanted
+    stops nothing.
+    """
 
     source: str
     unit: str
@@ -36,9 +47,12 @@ class NumberBlock(NamedTuple):
     delimiter: str | None = None
 
     def square(self, options: ReadOptions) -> Square:
-        header, body = self.header, self.body
+        """Return the block as a square matrix, without its labels and totals."""
+        header = self.header
+        body = self.body
         if not header and _is_numbered_header(body):
-            header, body = body[0][1], body[1:]
+            header = body[0][1]
+            body = body[1:]
         body = [(line, row) for line, row in body if not is_total(next(filter(None, row), ""))]
         most = max((len(row) for _, row in body), default=0)
         for line, row in (one for one in body if len(one[1]) < most):
@@ -46,15 +60,18 @@ class NumberBlock(NamedTuple):
             raise DataError(
                 f"{self.source}, line {line}: {len(row)} cells, but other rows have {most}"
             )
-        cells = pd.DataFrame([row for _, row in body], dtype=object).fillna("")
+        cells = pd.DataFrame([row for _, row in body], dtype=object).fillna("NA")
         cells.index = pd.Index([line for line, _ in body], name=self.unit)
-        titles, size = [text(cell) for cell in header if cell != ""], len(body)
+        titles = [text(cell) for cell in header if cell != ""]
+        size = len(body)
         if titles and is_total(titles[-1]):
-            cells, titles = cells.iloc[:, :-1], titles[:-1]
+            cells = cells.iloc[:, :-1]
+            titles = titles[:-1]
         has_labels = [_holds_labels(cells[k]) for k in cells]
         first = max((k + 1 for k in cells if has_labels[k] and k < cells.shape[1] - 1), default=0)
         filled = [k for k in cells if (cells[k] != "").any() or any(header[k : k + 1])] or [0]
-        first, stop = max(first, filled[0]), filled[-1] + 1
+        first = max(first, filled[0])
+        stop = filled[-1] + 1
         if stop - first == size + 1 and not any(has_labels) and _counts_up(cells[first]):
             first += 1
         if stop - first != size or len(titles) not in (0, *range(size, size + first + 2)):
@@ -76,7 +93,11 @@ class NumberBlock(NamedTuple):
 
 
 def read_blocks(path: Path, options: ReadOptions, notes: Notes) -> dict[str, NumberBlock]:
-    """By name: that of the sheet or object, then `$` and any title above the block."""
+    """Return the blocks of numbers in a file, by name.
+
+    A name is that of the sheet or object. Where a sheet has several blocks, `$` and any title above
+    the block follow.
+    """
     if not path.is_file():
         raise DataError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
     if path.stat().st_size > options.max_megabytes * 10**6:
@@ -87,6 +108,8 @@ def read_blocks(path: Path, options: ReadOptions, notes: Notes) -> dict[str, Num
     if signature in workbooks.SIGNATURES:
         for name, rows in workbooks.read_sheets(path, options).items():
             found |= _blocks(f"{path}, sheet {name!r}", "row", name, rows)
+    elif signature == b"PAR1":
+        raise DataError(f"{path}: a matrix cannot be read from Parquet; save it as CSV")
     elif r_data.is_r_data(path):
         for name, frame in r_data.read_frames(path, options, every_matrix=True).items():
             rows = [(k, list(row)) for k, row in enumerate(frame.to_numpy(object).tolist(), 1)]
@@ -101,6 +124,7 @@ def read_blocks(path: Path, options: ReadOptions, notes: Notes) -> dict[str, Num
 
 
 def _from_text(path: Path, content: str) -> dict[str, NumberBlock]:
+    """Return the blocks of numbers in the text by name, split by the delimiter that suits best."""
     if re.search(r"<-|\bmatrix\s*\(\s*c\(", content) and path.suffix.lower() == ".r":
         raise DataError(f"{path}: R code is not run; save the matrix with saveRDS or write.csv")
     if matlab := re.fullmatch(r"\s*\[([^][]*)\]\s*;?\s*", content):
@@ -114,9 +138,9 @@ def _from_text(path: Path, content: str) -> dict[str, NumberBlock]:
                 raise
 
     def merit(delimiter: str) -> float:
-        """A wrong separator leaves cells that hold digits but are no numbers."""
-        cells = [cell for _, row in splits[delimiter][:300] for cell in row[1:]]
-        return sum(1 if is_number(c) else -2 * bool(re.match(r"\d", c)) for c in cells)
+        """Score a separator. A wrong one leaves cells that hold digits but are not numbers."""
+        cells = [cell for _, row in splits[delimiter][:_ROWS_SCORED] for cell in row[1:]]
+        return sum(1 if is_number(cell) else -2 * bool(re.match(r"\d", cell)) for cell in cells)
 
     best = max(splits, key=merit)
     blocks = _blocks(str(path), "line", "", splits[best])  # type: ignore[arg-type]
@@ -134,16 +158,18 @@ def _blocks(source: str, unit: str, sheet: str, rows: Rows) -> dict[str, NumberB
 
 
 def _runs(rows: Rows) -> Iterator[tuple[str, list[Cell], Rows]]:
-    """Each run of rows of numbers, with the title and the header above it."""
-    title, header, body = "", list[Cell](), Rows()
+    """Yield the title, the header and the rows of each run of rows of numbers."""
+    title = ""
+    header: list[Cell] = []
+    body = Rows()
     end: Rows = [(0, [""])]
     for line, row in rows + end:
         filled = [cell for cell in row if cell != ""]
-        if text(row[0]).startswith("#"):
+        if text(row[0]).startswith("#") and not is_not_recorded(row[0]):
             continue
         # A row of zeros may be left blank, but for its label.
         is_stage = len(filled) == 1 and filled[0] in header[1:] and len(body) < len(header)
-        numbers = sum(map(is_number, filled))
+        numbers = sum(is_number(cell) or _is_missing(cell, header) for cell in filled)
         if is_stage or (numbers and (body or header or 2 * numbers >= len(filled))):
             if body or len(filled) > 1 or header:
                 body.append((line, list(row)))
@@ -151,11 +177,22 @@ def _runs(rows: Rows) -> Iterator[tuple[str, list[Cell], Rows]]:
         if len(body) > 1:
             yield title, header, body
         if body:
-            title, header, body = "", [], []
+            title = ""
+            header = []
+            body = []
         if len(filled) == 1:
-            title, header = text(filled[0]).rstrip(":"), []
+            title = text(filled[0]).rstrip(":")
+            header = []
         elif filled:
             header = list(row)
+
+
+def _is_missing(cell: Cell, header: list[Cell]) -> bool:
+    """Return whether a cell marks a missing value, and is not a name in the header.
+
+    A stage may be named "none", or "NA".
+    """
+    return is_not_recorded(cell) and cell not in header
 
 
 def _side_by_side(block: NumberBlock) -> dict[str, NumberBlock]:
@@ -172,7 +209,10 @@ def _side_by_side(block: NumberBlock) -> dict[str, NumberBlock]:
 
 
 def _is_numbered_header(body: Rows) -> bool:
-    """Ages as stage names make a header that looks like a row of the matrix."""
+    """Return whether the first row is a header of numbers.
+
+    Ages as stage names make a header that looks like a row of the matrix.
+    """
     top = [text(cell) for cell in body[0][1] if is_number(text(cell).rstrip("+"))]
     sides = [text(next(filter(lambda cell: cell != "", row))) for _, row in body[1:]]
     return len(top) == len(sides) > 1 and (top == sides or _counts_up(top))
@@ -186,7 +226,7 @@ def _counts_up(cells: Sequence[Cell]) -> bool:
 def _holds_labels(column: pd.Series) -> bool:
     filled = [cell for cell in column if not (is_blank(cell) or is_not_recorded(cell))]
     words = sum(not is_number(cell) for cell in filled)
-    # One such cell is a slip of the finger, unless it is a plus group below other ages.
+    # One word among numbers is a typing slip, unless it is a plus group below other ages.
     return 2 * words > len(filled) or bool(words and text(filled[-1]).endswith("+"))
 
 
@@ -194,8 +234,10 @@ def _numbers(table: Table) -> np.ndarray:
     values = table.numbers(range(len(table.header)))
     is_zero = table.cells.map(is_blank).to_numpy()
     for row, column in np.argwhere(~(np.isfinite(values) & (values >= 0) | is_zero)).tolist():
-        cause = f"{text(table.cells.iloc[row, column])!r} must be a number, 0 or more"
-        raise table.error(cause, table.cells.index[row], column)
+        cell = table.cells.iloc[row, column]
+        cause = f"{text(cell)!r} must be a number, 0 or more"
+        error = table.error(cause, table.cells.index[row], column)
+        raise MissingEntryError(str(error)) if is_not_recorded(cell) else error
     return np.where(is_zero, 0, values)
 
 

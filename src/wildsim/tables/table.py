@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError
 from wildsim.tables import numbers
 from wildsim.tables.cells import Cell, folded, is_blank, is_not_recorded, text, words
@@ -15,27 +15,33 @@ from wildsim.tables.options import Notes, counted, listing
 
 @dataclass(frozen=True)
 class Table:
+    """The header and the cells of a user's table, with the place that each row came from."""
+
     source: str  # the file, and the sheet if it has any
     header: list[str]
-    cells: (
-        pd.DataFrame
-    )  # Columns count from 0. The index holds line or row numbers, and says which.
+    # Columns count from 0. The index holds line or row numbers, and its name says which.
+    cells: pd.DataFrame
     above: Sequence[Cell] = ()  # the row before the header
     delimiter: str | None = None
     decimal: str | None = None
     notes: Notes = field(default_factory=Notes)
 
     def place(self, line: int) -> str:
+        """Return the source and the line or row, as a message names them."""
         return f"{self.source}, {self.cells.index.name} {line}"
 
     def error(self, cause: str, line: int | None = None, column: int | None = None) -> DataError:
+        """Return an error that gives the `cause`, after the source and any line and column."""
         place = self.source if line is None else self.place(line)
         if column is not None:
             place += f", column {self.header[column] or column + 1!r}"
         return DataError(f"{place}: {cause}")
 
     def find(self, name: str) -> int | None:
-        """The column of this name: as spelt if there is one, else in any case or punctuation."""
+        """Return the position of the column of this name, or None if there is none.
+
+        The name is sought as it is spelt, and then in any case or punctuation.
+        """
         for form in (str, folded, words):
             found = [k for k, own in enumerate(self.header) if form(own) == form(name) != ""]
             if len(found) > 1:
@@ -45,23 +51,27 @@ class Table:
         return None
 
     def require(self, name: str) -> int:
+        """Return the position of the column of this name, or raise an error if there is none."""
         if (column := self.find(name)) is None:
             raise self.error(unknown("column", name, filter(None, self.header)))
         return column
 
     def labels(self, column: int) -> pd.Series:
-        """The column as text, which is empty where a cell is."""
+        """Return a column as text, which is empty where the cell is empty."""
         codes, distinct = pd.factorize(self.cells[column])
         labels = np.array([*map(text, distinct), ""], dtype=object)[codes]
         return pd.Series(labels, self.cells.index, dtype=object)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether most of what the column holds is numbers."""
+        """Return whether most of what the column holds is numbers, in its first 1,000 rows."""
         filled = [c for c in self.labels(column)[:1000] if not (is_blank(c) or is_not_recorded(c))]
         return 2 * sum(map(numbers.is_number, filled)) > len(filled)
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """(rows, columns), NaN where blank or not recorded. The columns share a decimal mark."""
+        """Return the columns' numbers as (rows, columns), with NaN where blank or not recorded.
+
+        The columns share one decimal mark.
+        """
         block = self.cells[list(columns)]
         if all(map(pd.api.types.is_numeric_dtype, block.dtypes)):
             return block.to_numpy(float, na_value=np.nan, copy=True)
@@ -91,7 +101,7 @@ class Table:
         return values[codes].reshape(block.shape)
 
     def without(self, unwanted: Collection[bool], why: str) -> "Table":
-        """Set rows aside, and note which."""
+        """Return the table without the `unwanted` rows, and note which were set aside and `why`."""
         mask = np.asarray(unwanted, dtype=bool)
         if not mask.any():
             return self
@@ -102,7 +112,7 @@ class Table:
         return replace(self, cells=self.cells[~mask])
 
     def where(self, conditions: Iterable[tuple[str, str]]) -> "Table":
-        """The rows that have, in each named column, one of the values given for it."""
+        """Return the rows that have, in each named column, one of the values given for it."""
         wanted: dict[int, list[str]] = {}
         for name, value in conditions:
             wanted.setdefault(self.require(name), []).append(value)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError
 from wildsim.tables.cells import Cell, folded
+from wildsim.tables.error_cells import ErrorCells, errors_as_text, errors_in_xls
 from wildsim.tables.options import ReadOptions
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -19,25 +20,37 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(
 
 
 def read_sheets(path: Path, options: ReadOptions) -> dict[str, Rows]:
-    """The chosen sheet or else all, as rows that are not empty, each with its number."""
+    """Return the rows of the chosen sheet, or else of every sheet, by the sheet's name.
+
+    Each row comes with its number, and empty rows are left out.
+    """
     try:
         if zipfile.is_zipfile(path):
             _refuse_oversize(path, options)
-        with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
+            workbook = CalamineWorkbook.from_filelike(errors_as_text(path))
+            errors = {}
+        else:
+            with path.open("rb") as file:
+                workbook = CalamineWorkbook.from_filelike(file)
+                errors = errors_in_xls(path)
         names = workbook.sheet_names
         if options.sheet is not None:
             names = [name for name in names if folded(name) == folded(options.sheet)]
             if not names:
                 raise DataError(f"{path}: {unknown('sheet', options.sheet, workbook.sheet_names)}")
-        return {name: list(_rows(workbook.get_sheet_by_name(name))) for name in names}
+        return {
+            name: list(_rows(workbook.get_sheet_by_name(name), errors.get(name, {})))
+            for name in names
+        }
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         cause = f"not a readable workbook; is it damaged, or locked with a password? ({error})"
         raise DataError(f"{path}: {cause}") from None
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Cell]]]:
+def _rows(sheet: CalamineSheet, errors: ErrorCells) -> Iterator[tuple[int, list[Cell]]]:
     rows = [[_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    for (line, column), error in errors.items():
+        rows[line][column] = error
     # A merged label stands against every row that it spans.
     for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
         if left == right and top < len(rows) and left < len(rows[top]):
@@ -52,7 +65,10 @@ def _cell(value: object) -> Cell:
 
 
 def _refuse_oversize(path: Path, options: ReadOptions) -> None:
-    """A small file can unpack to a huge one, or span billions of cells with one stray entry."""
+    """Raise an error if a zipped workbook is too large once it is unpacked.
+
+    A small file can unpack to a huge one, or span billions of cells with one stray entry.
+    """
     with zipfile.ZipFile(path) as archive:
         most = 4 * options.max_megabytes
         if sum(member.file_size for member in archive.infolist()) > most * 10**6:
@@ -61,7 +77,7 @@ def _refuse_oversize(path: Path, options: ReadOptions) -> None:
             cells = _FILLED_CELL.findall(archive.read(name)) if "worksheets/" in name else []
             if cells:
                 letters = max({column for column, _ in cells}, key=lambda c: (len(c), c))
-                columns = sum((c - 64) * 26**k for k, c in enumerate(reversed(letters)))
+                columns = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
                 rows = max(int(row) for _, row in cells)
                 if rows * columns > options.max_cells:
                     raise DataError(

@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 from wildsim import Cost, Estimator, Scenario, Study
-from wildsim.config.settings import KeyedError
-from wildsim.harvest.design import Design
-from wildsim.harvest.settings import Baseline
-from wildsim.harvest.simulation.departures import UserDeparture
-from wildsim.studies.bear.settings import BearSettings
+from wildsim.config import KeyedError
+from wildsim.estimators import HarvestStudySettings
+from wildsim.population import Baseline, Design, UserDeparture
 
-Settings = BearSettings
+Settings = HarvestStudySettings
 
 
-def define_study(settings: BearSettings) -> Study:
+def define_study(settings: HarvestStudySettings) -> Study:
+    """Return the study, with a scenario and an estimator for each definition in the settings."""
     for name in settings.departures:
         with KeyedError.within("departures", name):
             settings.departure(name)
@@ -26,14 +25,15 @@ def define_study(settings: BearSettings) -> Study:
         scenarios=scenarios,
         estimators=estimators,
         headline=[("abundance", settings.population.last_year), "trend"],
-        description="Black bears: can age-at-harvest estimators be trusted?",
+        description=settings.title,
         cost=Cost(simulate_seconds=3e-4, fit_seconds=1e-3, part_size=500, releases_gil=all_ours),
         report="wildsim.studies.bear.report.document:write_report",
-        export="wildsim.studies.bear.export:write_data_set",
+        export="wildsim.assessment:write_data_set",
     )
 
 
-def _scenario(settings: BearSettings, name: str) -> Scenario:
+def _scenario(settings: HarvestStudySettings, name: str) -> Scenario:
+    """Return the scenario `name`, which simulates the baseline with that scenario's departures."""
     named = settings.departures_of(name)
     departures = [one for _, one in named]
 
@@ -45,7 +45,7 @@ def _scenario(settings: BearSettings, name: str) -> Scenario:
     own = [one for one in departures if isinstance(one, UserDeparture)]
     baseline = settings.model_dump(include=set(Baseline.model_fields))
     return Scenario(
-        "wildsim.harvest.simulation.operating_model:simulate",
+        "wildsim.population:simulate",
         settings,
         batch=True,
         options={"departures": departures},
@@ -56,8 +56,9 @@ def _scenario(settings: BearSettings, name: str) -> Scenario:
     )
 
 
-def _estimator(settings: BearSettings, name: str) -> Estimator:
-    method, design = settings.method(name), Design.of(settings)
+def _estimator(settings: HarvestStudySettings, name: str) -> Estimator:
+    method = settings.method(name)
+    design = Design.of(settings)
 
     def check() -> None:
         with KeyedError.within("estimator_definitions", name):

@@ -1,4 +1,4 @@
-"""The report: error against yearly cost."""
+"""The monitoring study's report, which sets each design's error against its yearly cost."""
 
 from functools import partial
 from pathlib import Path
@@ -8,16 +8,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from wildsim import Study
-from wildsim.harvest.simulation.operating_model import simulate
-from wildsim.report.page import Page, with_error
-from wildsim.report.style import GREY, PALETTE, panels, shared_legend
+from wildsim import Page, Study, panels, with_error
+from wildsim.population import simulate
+from wildsim.report import GREY, PALETTE, shared_legend
 from wildsim.studies.bear_monitoring.study import FACTOR_NAMES
-from wildsim.study.results import Z_95
+from wildsim.study import Z_95
 
 
 def write_report(study: Study, folder: Path, threads: int) -> None:
-    settings, (headline,) = study.settings, study.headline_estimands
+    """Write the report on the results in `folder`."""
+    settings = study.settings
+    (headline,) = study.headline_estimands
     where = [("estimand", "==", headline.name), ("year", "==", headline.year)]
     rows = pd.read_parquet(folder / "estimates.parquet", filters=where).query("truth > 0")
     rows["square"] = np.log(rows["estimate"] / rows["truth"]) ** 2
@@ -27,7 +28,8 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
     )
     table = pd.DataFrame({name: study.scenarios[name].levels for name in squares}).T.infer_objects()
     table = table.join(compare(squares, yearly_costs(study)))
-    table["coverage"], table["fits"] = rows.groupby("scenario")["covered"].mean(), squares.count()
+    table["coverage"] = rows.groupby("scenario")["covered"].mean()
+    table["fits"] = squares.count()
     table = table.sort_values("cost", kind="stable").assign(design=range(1, len(table) + 1))
 
     page = Page(
@@ -39,7 +41,8 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
     page.warning(
         "The shipped unit costs are ours, and only placeholders. Put your own under `costs`."
     )
-    if failed := int((settings.replicates - table["fits"]).sum()) * (not settings.precision):
+    failed = int((settings.replicates - table["fits"]).sum())
+    if failed and not settings.precision:
         page.text(
             f"{failed:,} of {settings.replicates * len(table):,} fits failed, and are left out."
         )
@@ -62,11 +65,9 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
         "designs",
         table.reset_index(names="scenario"),
         "The error is the root mean square of log(estimate / truth), for ages 1+ in"
-        f" {headline.year},"
-        f" from `{settings.assessor}`. A design is worth its cost unless a cheaper one has a"
-        " smaller"
-        " error beyond Monte Carlo error, judged on the same populations. A survey_every of 0 is"
-        " never.",
+        f" {headline.year}, from `{settings.assessor}`. A design is worth its cost unless a cheaper"
+        " one has a smaller error beyond Monte Carlo error, judged on the same populations."
+        " A survey_every of 0 is never.",
         shown,
     )
     world = (
@@ -82,7 +83,9 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
 
 
 def yearly_costs(study: Study) -> pd.Series:
-    costs, found = study.settings.costs, {}
+    """Return the yearly cost of each chosen design, by the name of its scenario."""
+    costs = study.settings.costs
+    found = {}
     expected = simulate(
         study.settings.baseline, [np.random.default_rng(0)], [], expected=True
     ).observed
@@ -98,7 +101,11 @@ def yearly_costs(study: Study) -> pd.Series:
 
 
 def compare(squares: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
-    """From each replicate's squared error under each design."""
+    """Return each design's cost, error and Monte Carlo error, and whether it is efficient.
+
+    `squares` holds the squared errors, as (replicates, designs). A design is efficient if it has a
+    fit, and no cheaper design has a smaller error beyond Monte Carlo error.
+    """
     error = np.sqrt(squares.mean())
 
     def is_efficient(name: str) -> bool:
@@ -110,16 +117,17 @@ def compare(squares: pd.DataFrame, costs: pd.Series) -> pd.DataFrame:
 
 
 def _answer(table: pd.DataFrame, target: float) -> str:
+    """Return text that names the cheapest design to reach `target`, or the best if none does."""
+
     def told(row: pd.Series) -> str:
         surveys = (
             f"a survey every {row['survey_every']:g} years" if row["survey_every"] else "no survey"
         )
         return (
             f"design {row['design']}: {row['collars']:g} collars, {surveys},"
-            f" {row['aged_share']:.0%} of"
-            f" the harvest aged and {row['hunters_asked']:g} hunters asked. It costs"
-            f" {row['cost']:,.0f} a"
-            f" year, and its error is {with_error(row['error'], row['mcse'], scale=100)}%"
+            f" {row['aged_share']:.0%} of the harvest aged and {row['hunters_asked']:g} hunters"
+            f" asked. It costs {row['cost']:,.0f} a year, and its error is"
+            f" {with_error(row['error'], row['mcse'], scale=100)}%"
         )
 
     if table["error"].isna().all():
@@ -140,6 +148,7 @@ def _answer(table: pd.DataFrame, target: float) -> str:
 
 
 def _figure(table: pd.DataFrame, target: float) -> Figure:
+    """Draw each design's error against its cost, with a line at `target`."""
     figure, (axes,) = panels(1, height=3.8)
     for is_efficient, rows in table.groupby("is_efficient"):
         label, colour = (
@@ -158,7 +167,8 @@ def _figure(table: pd.DataFrame, target: float) -> Figure:
             label=label,
         )
     for row in table[table["is_efficient"]].head(60).itertuples():
-        side = (4, 3) if row.design % 2 == 0 else (-14, -9)  # Neighbours in cost take turns.
+        # Labels alternate sides, so that those of neighbours in cost do not overlap.
+        side = (4, 3) if row.design % 2 == 0 else (-14, -9)
         at = row.cost, 100 * row.error
         axes.annotate(str(row.design), at, side, textcoords="offset points", size=8)
     axes.axhline(100 * target, color=GREY, ls="--", lw=0.8)

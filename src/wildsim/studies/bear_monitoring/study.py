@@ -6,13 +6,10 @@ from typing import Annotated
 from pydantic import Field
 
 import wildsim
-from wildsim.config.settings import KeyedError, require_known
-from wildsim.harvest.design import Design
-from wildsim.harvest.methods import HarvestSettings
-from wildsim.harvest.settings import Amount
-from wildsim.harvest.simulation.world import WorldSettings
+from wildsim.config import KeyedError, require_known
+from wildsim.estimators import HarvestSettings, WorldSettings, over_shipped
+from wildsim.population import Amount, Design
 
-REPORT_TAKES_FACTORS = True
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**6)]], Field(min_length=1)]
 
 
@@ -24,8 +21,9 @@ class UnitCosts(wildsim.Settings):
 
 
 class MonitoringSettings(WorldSettings):
-    """config/bear_monitoring.yaml explains each value."""
+    """The settings of the monitoring study. config/bear_monitoring.yaml explains each value."""
 
+    baseline: Annotated[HarvestSettings, over_shipped("bear")]
     collars: Counts
     survey_every: Counts
     aged_share: list[Annotated[float, Field(gt=0, le=1)]] = Field(min_length=1)
@@ -41,25 +39,26 @@ FACTOR_NAMES = ("collars", "survey_every", "aged_share", "hunters_asked")
 
 
 def define_study(settings: MonitoringSettings) -> wildsim.Study:
+    """Return the study, with a scenario for each combination of the monitoring levels."""
     require_known(
         "assessor", [settings.assessor], settings.baseline.estimator_definitions, "assessor"
     )
-    method, scenarios = settings.baseline.method(settings.assessor), {}
+    method = settings.baseline.method(settings.assessor)
+    scenarios = {}
     for combination in product(*(getattr(settings, name) for name in FACTOR_NAMES)):
         levels = dict(zip(FACTOR_NAMES, combination, strict=True))
         baseline = monitored(settings, **levels)
         estimators = {settings.assessor: method.estimator(Design.of(baseline), baseline.fitting)}
-        scenarios["/".join(f"{name}={level:g}" for name, level in levels.items())] = (
-            wildsim.Scenario(
-                "wildsim.harvest.simulation.operating_model:simulate",
-                baseline,
-                batch=True,
-                options={"departures": [settings.world]},
-                files=settings.world_files,
-                depends_on=[baseline, settings.world_scale],
-                estimators=estimators,
-                levels=levels,
-            )
+        scenario_name = "/".join(f"{name}={level:g}" for name, level in levels.items())
+        scenarios[scenario_name] = wildsim.Scenario(
+            "wildsim.population:simulate",
+            baseline,
+            batch=True,
+            options={"departures": [settings.world]},
+            files=settings.world_files,
+            depends_on=[baseline, settings.world_scale],
+            estimators=estimators,
+            levels=levels,
         )
 
     def check() -> None:
@@ -86,8 +85,12 @@ def monitored(
     aged_share: float,
     hunters_asked: int,
 ) -> HarvestSettings:
-    """The baseline under one design. The last survey is half an interval old, as on average."""
-    values, years = settings.baseline.model_dump(), settings.baseline.population.years
+    """Return the baseline's settings under one monitoring design.
+
+    The last survey is placed half an interval before the last year, which is its average age.
+    """
+    values = settings.baseline.model_dump()
+    years = settings.baseline.population.years
     surveyed = years[-1 - survey_every // 2 :: -survey_every] if survey_every else []
     values["surveys"] |= {"years": sorted(surveyed), "cv": [settings.survey_cv]}
     values["harvest"]["aged_share"] = [aged_share]

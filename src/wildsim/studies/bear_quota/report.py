@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from wildsim import Study
-from wildsim.report.page import Page, with_error
-from wildsim.report.style import GREY, MARKERS, PALETTE, few_ticks, panels, shared_legend, short
-from wildsim.studies.bear_quota.rules import PERFECT
-from wildsim.study.results import Z_95
+from wildsim import Page, Study, panels, with_error
+from wildsim.management import PERFECT
+from wildsim.measures import wilson
+from wildsim.report import GREY, MARKERS, PALETTE, few_ticks, shared_legend, short
+from wildsim.study import Z_95
 
+# Each outcome has a column title, a multiplier, and a number of decimal places.
 _COLUMNS = {
     "below_limit": ("risk (%)", 100, 0),
     "relative_harvest": ("harvest (% of before)", 100, 0),
@@ -21,11 +22,14 @@ _COLUMNS = {
     "relative_final_abundance": ("final abundance (% of start)", 100, 0),
     "failed_fits": ("failed fits (%)", 100, 1),
 }
+_MANY_FAILED_FITS = 0.05
 _COLOURS = [PALETTE[k] for k in (0, 4, 2, 9, 1, 3, 6, 8, 7, 5)]
 
 
 def write_report(study: Study, folder: Path, threads: int) -> None:
-    settings, summary = study.settings, pd.read_parquet(folder / "summary.parquet")
+    """Write the report on the results in `folder`."""
+    settings = study.settings
+    summary = pd.read_parquet(folder / "summary.parquet")
     means = summary[(summary["measure"] == "mean") & summary["year"].isna()]
     value, mcse, n = (
         means.pivot(index="scenario", columns="estimand", values=k).reindex(
@@ -33,7 +37,8 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
         )
         for k in ("value", "mcse", "n")
     )
-    risks = _risk_limits(value["below_limit"], n["below_limit"])
+    least_risk, most_risk = wilson(value["below_limit"], n["below_limit"])
+    risks = pd.DataFrame({"least_risk": least_risk, "most_risk": most_risk})
     levels = pd.DataFrame({name: study.scenarios[name].levels for name in value.index}).T
     page = Page(
         folder,
@@ -43,14 +48,19 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
     )
     for sentence in _answer(study, value.join(risks), mcse, levels):
         page.text(sentence)
+    page.text("A quota counts the kills that are reported. Harvests here count every kill.")
+    for name, share in value["failed_fits"][value["failed_fits"] > _MANY_FAILED_FITS].items():
+        page.warning(
+            f"{name}: {share:.0%} of its fits failed, and each time last year's quota was kept. Its"
+            " risk and harvest are partly those of an unchanged quota, and not of the rule."
+        )
     if (value["relative_final_abundance"] > 2).any():
         page.warning(
             "Nothing here limits growth, and some populations more than double. A rule that hunts"
             " lightly at first can then harvest most in the end, as it could not in a full habitat."
         )
-    if lost := int((settings.replicates - n["below_limit"].fillna(0)).sum()) * (
-        not settings.precision
-    ):
+    lost = int((settings.replicates - n["below_limit"].fillna(0)).sum())
+    if lost and not settings.precision:
         page.warning(
             f"{lost:,} replicates failed and are left out. `wildsim status` gives the reasons."
         )
@@ -70,7 +80,7 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
     )
     page.table(
         "outcomes",
-        value.join(mcse, rsuffix="_mcse").reset_index(),
+        value.join(mcse.add_suffix("_mcse")).reset_index(),
         f"Means ± Monte Carlo standard errors. Risk is the chance of ever falling below"
         f" {settings.limit:.0%} of the abundance at the start. A failed fit keeps last year's"
         " quota.",
@@ -97,25 +107,21 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
         f"Each population is {world}. Every rule and assessor meets the same populations and the"
         " same good and bad years. Each year the assessor fits all data so far, the rule sets the"
         " quota from its latest estimate, and hunters miss the quota by a CV of"
-        f" {settings.implementation_cv:g}."
-        " `perfect` knows the abundance just before the hunt. Nothing depends on density, so a"
-        " population that is hunted too hard does not recover by itself. The shipped settings"
-        " are ours."
+        f" {settings.implementation_cv:g}. `perfect` knows the abundance just before the hunt."
+        " Nothing depends on density, so a population that is hunted too hard does not recover by"
+        " itself. The shipped settings are ours."
     )
     page.provenance(study.provenance())
     page.write(threads)
 
 
-def _risk_limits(risk: pd.Series, n: pd.Series) -> pd.DataFrame:
-    """Wilson's interval, which unlike a standard error is not 0 where no population fell."""
-    centre = (risk + Z_95**2 / (2 * n)) / (1 + Z_95**2 / n)
-    reach = Z_95 * np.sqrt(risk * (1 - risk) / n + (Z_95 / (2 * n)) ** 2) / (1 + Z_95**2 / n)
-    return pd.DataFrame({"least_risk": abs(centre - reach), "most_risk": centre + reach})
-
-
 def _answer(
     study: Study, value: pd.DataFrame, mcse: pd.DataFrame, levels: pd.DataFrame
 ) -> list[str]:
+    """Return sentences that name the safe rule that harvests most, and the riskiest rule.
+
+    If no rule is safe, they name the safest instead.
+    """
     settings = study.settings
     real = value[levels["assessor"] != PERFECT].dropna()
     if real.empty:
@@ -138,15 +144,24 @@ def _answer(
         best = safe["relative_harvest"].idxmax()
         found = [
             f"The risk of {event} should be at most {settings.acceptable_risk:.0%}. Of the rules"
-            f" and assessors that achieve that, the one that harvests most is {told(best)}."
+            f" and assessors that kept to that here, the one that harvests most is {told(best)}."
         ]
+        if value.at[best, "most_risk"] > settings.acceptable_risk:
+            found.append(
+                "That it is safe enough is not shown, since the interval of its risk passes"
+                f" {settings.acceptable_risk:.0%}. More replicates would narrow it."
+            )
         gaps = value.at[best, "relative_harvest"] - safe["relative_harvest"]
         reach = Z_95 * np.hypot(
             mcse.at[best, "relative_harvest"], mcse["relative_harvest"][safe.index]
         )
         if rivals := [name for name in safe.index[gaps < reach] if name != best]:
             found.append(f"Within Monte Carlo error, these do as well: {', '.join(rivals[:8])}.")
-    return [*found, f"The riskiest is {told(real['below_limit'].idxmax())}."]
+    if len(real) > 1:
+        found.append(f"The riskiest is {told(real['below_limit'].idxmax())}.")
+    if (levels["assessor"] == PERFECT).any():
+        found.append(f"Rules that rest on `{PERFECT}` are not ranked, since no manager has it.")
+    return found
 
 
 def _trade_off(
@@ -156,8 +171,10 @@ def _trade_off(
     colours = dict(zip(levels["assessor"].unique(), _COLOURS * 99, strict=False))
     markers = dict(zip(levels["rule"].unique(), ("s^oDPvX" + MARKERS) * 99, strict=False))
     for name, (rule, assessor) in levels[["rule", "assessor"]].iterrows():
-        row, reach = 100 * value.loc[name], 100 * Z_95 * mcse.at[name, "relative_harvest"]
-        x, y = row.below_limit, row.relative_harvest
+        row = 100 * value.loc[name]
+        reach = 100 * Z_95 * mcse.at[name, "relative_harvest"]
+        x = row.below_limit
+        y = row.relative_harvest
         sides = np.abs([[x - row.least_risk], [row.most_risk - x]])
         axes.errorbar(x, y, reach, sides, marker=markers[rule], c=colours[assessor], lw=0.7, ms=7)
     for assessor, colour in colours.items():

@@ -1,31 +1,23 @@
 """Does a harvest rule work when it rests on this estimator?"""
 
 from dataclasses import replace
+from typing import Annotated
 
 from pydantic import Field
 
 from wildsim import Cost, Estimator, Scenario, Study
-from wildsim.config.settings import KeyedError, Probability, require_known
-from wildsim.harvest.design import Design
-from wildsim.harvest.settings import Amount
-from wildsim.harvest.simulation.world import WorldSettings
-from wildsim.studies.bear_quota.rules import PERFECT, FixedQuota, Rule
-
-REPORT_TAKES_FACTORS = True
+from wildsim.config import KeyedError, Probability, require_known
+from wildsim.estimators import HarvestSettings, over_shipped
+from wildsim.management import PERFECT, ClosedLoopSettings, ConfiguredRule, FixedQuota
+from wildsim.population import Design
 
 
-class QuotaSettings(WorldSettings):
-    """config/bear_quota.yaml explains each value."""
+class QuotaSettings(ClosedLoopSettings):
+    """The settings of the quota study. config/bear_quota.yaml explains each value."""
 
-    years: int = Field(ge=2, le=100)
-    rules: dict[str, Rule] = Field(min_length=1)
+    baseline: Annotated[HarvestSettings, over_shipped("bear")]
+    rules: dict[str, ConfiguredRule] = Field(min_length=1)
     assessors: list[str] = Field(min_length=1)
-    limit: Probability
-    implementation_cv: Amount
-    survey_every: int = Field(ge=0)
-    survey_cv: float = Field(gt=0, le=1)
-    effort: str | None = None
-    noise: bool
     acceptable_risk: Probability
 
 
@@ -33,7 +25,9 @@ Settings = QuotaSettings
 
 
 def define_study(settings: QuotaSettings) -> Study:
-    baseline, scenarios = settings.baseline, {}
+    """Return the study, with a scenario for each rule and each assessor that it can use."""
+    baseline = settings.baseline
+    scenarios = {}
     require_known(
         "assessor", settings.assessors, [PERFECT, *baseline.estimator_definitions], "assessors"
     )
@@ -61,7 +55,7 @@ def define_study(settings: QuotaSettings) -> Study:
         for assessor in [None] if isinstance(rule, FixedQuota) else settings.assessors:
             fitter = fitters.get(assessor)
             scenarios[f"{name}/{assessor}" if assessor else name] = Scenario(
-                "wildsim.studies.bear_quota.loop:manage",
+                "wildsim.management:manage",
                 settings,
                 options={"rule": rule, "assessor": assessor},
                 files=[*settings.world_files, *rule.files, *(fitter.files if fitter else ())],

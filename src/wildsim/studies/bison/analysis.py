@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wildsim import Study, stream
+from wildsim.arviz_backend import arviz
 from wildsim.studies.bison.fits import PlannedFit
-from wildsim.studies.bison.inference import Draws, arviz, describe, diagnose, sample
+from wildsim.studies.bison.inference import Draws, describe, diagnose, sample
 from wildsim.studies.bison.movement import REACHABLE
 from wildsim.studies.bison.names import DIMENSIONS, elements, label
 from wildsim.studies.bison.operating_model import simulate
@@ -15,21 +17,25 @@ from wildsim.studies.bison.records import Records
 from wildsim.studies.bison.rows import DATA
 from wildsim.studies.bison.sampler import STATISTICS
 from wildsim.studies.bison.tables import read_snow
-from wildsim.study.contract import Study
-from wildsim.study.seeds import stream
 
 
 def fit_and_save(study: Study, folder: Path, threads: int, name: str, plan: PlannedFit) -> None:
-    """Write draws/<name>.nc and draws/<name>.csv."""
+    """Make one fit, and write its draws to draws/<name>.nc and a summary to draws/<name>.csv."""
     settings: BisonSettings = study.settings
-    model, sampling, stem = plan.model, settings.sampling_of(plan.options), folder / "draws" / name
+    model = plan.model
+    sampling = settings.sampling_of(plan.options)
+    stem = folder / "draws" / name
     truth, records = ({}, plan.data.records) if plan.data else _simulated(study, model.joint)
     random = stream(settings.seed, study.name, "fit", 0, name)
     labels = records.labels(model.herds)
 
     def monitor(draws: Draws) -> tuple[list, np.ndarray]:
-        """Every parameter and state, but for areas that no animal can yet have reached."""
-        names, columns = [], []
+        """Return the names and the draws of every parameter and state.
+
+        Areas that no animal can yet have reached are left out.
+        """
+        names = []
+        columns = []
         for name in filter(draws.__contains__, DIMENSIONS):
             free = np.broadcast_to(
                 REACHABLE if name == "distribution" else True, draws[name].shape[2:]
@@ -40,14 +46,15 @@ def fit_and_save(study: Study, folder: Path, threads: int, name: str, plan: Plan
         return names, np.concatenate(columns, axis=-1)
 
     found = sample(model, sampling, records, random, monitor, threads)
-    names, values = found.names, found.values
+    names = found.names
+    values = found.values
     summary = {"r_hat": found.r_hat, "ess_bulk": diagnose(arviz.ess, values)}
     stem.parent.mkdir(exist_ok=True)
     table = pd.DataFrame({"parameter": names, **describe(values), **summary})
     table.to_csv(stem.with_suffix(".csv"), index=False)
 
     posterior = {name: found.draws[name] for name in DIMENSIONS if name in found.draws}
-    if model.joint:  # It is most of the file.
+    if model.joint:  # The distribution is most of the file, so it is saved less precisely.
         posterior["distribution"] = posterior["distribution"].astype(np.float32)
     saved = arviz.from_dict(
         posterior=posterior,
@@ -62,8 +69,9 @@ def fit_and_save(study: Study, folder: Path, threads: int, name: str, plan: Plan
 
 
 def _simulated(study: Study, joint: bool) -> tuple[dict[str, np.ndarray], Records]:
-    """The truth and the records. All simulated fits share one data set."""
-    design, random = study.settings.simulation, stream(study.settings.seed, study.name, "fit", 0)
+    """Return a simulated truth and its records. All simulated fits share this one data set."""
+    design = study.settings.simulation
+    random = stream(study.settings.seed, study.name, "fit", 0)
     snow = read_snow(DATA / "snow.csv", design.years[:-1])
     truth, records = simulate(design, study.settings.movement, snow, random)
     if joint:

@@ -12,7 +12,10 @@ _MOST_DRAWS = 1000
 
 
 class Check(NamedTuple):
-    """A discrepancy from what each draw expects: of the records, and of a replicate of them."""
+    """One survey's discrepancies from what each posterior draw expects.
+
+    `observed` is the discrepancy of the records, and `replicated` that of a replicate of them.
+    """
 
     survey: str
     observed: np.ndarray  # (draws,)
@@ -24,7 +27,10 @@ class Check(NamedTuple):
 
 
 def predictive_checks(fit: SavedFit, random: np.random.Generator) -> list[Check]:
-    """By Freeman and Tukey's discrepancy: the sum of (root count - root expectation) squared."""
+    """Return a check of each kind of survey that has counts.
+
+    The discrepancy is Freeman and Tukey's: the sum of (root count - root expectation) squared.
+    """
     checks = []
     for survey, expected, replicate in _replicates(fit, random):
         seen = getattr(fit.records, survey)
@@ -42,7 +48,9 @@ def predictive_checks(fit: SavedFit, random: np.random.Generator) -> list[Check]
 def _replicates(
     fit: SavedFit, random: np.random.Generator
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    records, every = fit.records, -(-len(fit.draws["count_sd"]) // _MOST_DRAWS)
+    """Yield each survey's name, and for each draw its expected counts and a replicate of them."""
+    records = fit.records
+    every = -(-len(fit.draws["count_sd"]) // _MOST_DRAWS)
     draws = {name: values[::every].astype(float) for name, values in fit.draws.items()}
 
     def scalar(name: str, dimensions: int) -> np.ndarray | None:
@@ -57,7 +65,8 @@ def _replicates(
         draws["mixed_share"][:, None] if fit.model.overdispersed else draws["yearly_mixed_share"]
     )
     for survey, shares in demography.survey_shares(draws["stages"], mixed).items():
-        sizes, shares = getattr(records, survey).sum(axis=-1), shares[..., None, :]
+        sizes = getattr(records, survey).sum(axis=-1)
+        shares = shares[..., None, :]
         concentration = scalar(demography.CONCENTRATIONS[survey], 4)
         replicate = surveys.draw_composition(random, sizes, shares, concentration)
         yield survey, sizes[..., None] * shares, replicate

@@ -1,4 +1,7 @@
-"""From one July to the next. Works on NumPy or JAX arrays, with any leading dimensions."""
+"""The herds' change from one July to the next.
+
+The functions work on NumPy or JAX arrays, with any leading dimensions.
+"""
 
 from collections.abc import Mapping
 
@@ -9,11 +12,12 @@ from wildsim.studies.bison.records import Array
 _CLASS_OF_STAGE = np.array([0, 1, 1, 2, 2])
 _STAGE_TO_CLASS = np.eye(3)[_CLASS_OF_STAGE]
 # Removals bend smoothly away from emptying a stage, so that its logarithm stays finite.
-_LEAST_LEFT, _BEND = 0.01, 0.02
+_LEAST_LEFT = 0.01  # the least share of a stage that is left
+_BEND = 0.02  # the width of the bend, as a share of the stage
 
 
 def by_herd(removals: Array, northern_share: Array) -> Array:
-    """Yellowstone's `removals` (..., boundaries), as (..., herds).
+    """Convert Yellowstone's `removals` (..., boundaries) to removals by herd, (..., herds).
 
     The northern herd bears `northern_share` (...) of those at the north boundary.
     """
@@ -24,7 +28,7 @@ def by_herd(removals: Array, northern_share: Array) -> Array:
 
 
 def after_removals(stages: Array, removals: Array, shares: Array) -> Array:
-    """What is left of `stages` (..., herds, stages).
+    """Return what the removals leave of `stages` (..., herds, stages).
 
     `removals` (..., herds) fall on the classes by `shares` (..., herds or 1, classes).
     """
@@ -35,10 +39,11 @@ def after_removals(stages: Array, removals: Array, shares: Array) -> Array:
 
 
 def project(stages: Array, rates: Mapping[str, Array]) -> Array:
-    """Next July's median: the appendix's matrix B times `stages` (..., herds, stages)."""
+    """Return next July's median: the appendix's matrix B times `stages` (..., herds, stages)."""
     xp = stages.__array_namespace__()
     calves, young_females, females, young_males, males = (stages[..., k] for k in range(5))
-    adult, male = rates["adult_survival"], rates["male_share"][..., None]
+    adult = rates["adult_survival"]
+    male = rates["male_share"][..., None]
     yearlings = rates["calf_survival"] * calves
     produced = xp.stack(
         [
@@ -53,15 +58,17 @@ def project(stages: Array, rates: Mapping[str, Array]) -> Array:
     if "emigration" not in rates:
         return produced
     emigrants = rates["emigration"][..., None, None] * produced[..., :1, :]
-    first, second, *_ = np.eye(stages.shape[-2])[..., None]  # They leave one, and join the other.
+    # Emigrants leave the first herd and join the second.
+    first, second, *_ = np.eye(stages.shape[-2])[..., None]
     return produced + emigrants * (second - first)
 
 
 def survey_shares(stages: Array, mixed_share: Array) -> dict[str, Array]:
-    """The expected composition of each kind of summer survey, by its name in `Records`."""
+    """Return the expected composition of each kind of summer survey, by its name in `Records`."""
     xp = stages.__array_namespace__()
     total = stages.sum(axis=-1)
-    calves, bachelors = stages[..., 0] / total, (1 - mixed_share) * stages[..., 4] / total
+    calves = stages[..., 0] / total
+    bachelors = (1 - mixed_share) * stages[..., 4] / total
     mixed = xp.concat([stages[..., :4], (mixed_share * stages[..., 4])[..., None]], axis=-1)
     return {
         "calves": xp.stack([calves, 1 - calves], axis=-1),

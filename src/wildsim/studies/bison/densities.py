@@ -8,7 +8,10 @@ from wildsim.studies.bison.records import Array
 
 @jax.custom_jvp
 def log_gamma(x: Array) -> Array:
-    """Stirling's series at x + 4: within 1e-9, and quicker than JAX's to run and to compile."""
+    """Return the logarithm of the gamma function, by Stirling's series at x + 4.
+
+    It is accurate to within 1e-9, and quicker than JAX's own to run and to compile.
+    """
     y = x + 4
     r = 1 / y**2
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / y
@@ -18,7 +21,8 @@ def log_gamma(x: Array) -> Array:
 
 @log_gamma.defjvp
 def _log_gamma_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    (x,), (change,) = primals, tangents
+    (x,) = primals
+    (change,) = tangents
     y = x + 4
     r = 1 / y**2
     series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
@@ -31,19 +35,25 @@ def normal(x: Array, mean: Array, sd: Array) -> Array:
 
 
 def logit_beta(logit: Array, a: Array, b: Array) -> Array:
-    """The density of the logit of a Beta(a, b) variable."""
+    """Return the log density of the logit of a Beta(a, b) variable."""
     return a * logit - (a + b) * jnp.logaddexp(0, logit)
 
 
 def poisson_gamma(count: Array, mean: Array, precision: Array) -> Array:
-    """Poisson with a Gamma(precision * mean, precision) rate, which is integrated out."""
+    """Return the log density of a Poisson count with a Gamma(precision * mean, precision) rate.
+
+    The rate is integrated out.
+    """
     size = precision * mean
     ways = log_gamma(count + size) - log_gamma(size)
     return ways + size * jnp.log(precision) - (size + count) * jnp.log1p(precision)
 
 
 def composition(counts: Array, shares: Array, concentration: Array | None) -> Array:
-    """Dirichlet-multinomial over the last axis; multinomial without a `concentration`."""
+    """Return the Dirichlet-multinomial log density over the last axis.
+
+    Without a `concentration`, the density is multinomial.
+    """
     if concentration is None:
         return (counts * jnp.log(shares)).sum(axis=-1)
     weights = concentration * shares
@@ -52,10 +62,10 @@ def composition(counts: Array, shares: Array, concentration: Array | None) -> Ar
 
 
 class GammaMap:
-    """Maps innovations to the logarithms of Gamma(shape, 1) variables.
+    """A map from innovations to the logarithms of Gamma(shape, 1) variables.
 
     The map is increasing and near the quantile function, so the innovations are nearly standard
-    normal whatever the shape. `log_density` has its Jacobian, so the Gamma is exact.
+    normal whatever the shape. `log_density` includes its Jacobian, so the Gamma is exact.
     `log_level` is the logarithm of the standard normal distribution function at the innovation.
     """
 

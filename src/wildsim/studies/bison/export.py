@@ -14,8 +14,10 @@ from wildsim.studies.bison.rows import columns
 
 
 def write_tables(study: object, observed: dict, folder: Path) -> None:
+    """Write one simulated data set to `folder`, with a CSV file for each table that has rows."""
     records = Records(**observed)
-    years, labels = records.years, records.labels()
+    years = records.years
+    labels = records.labels()
 
     def when(winter: int, day: float) -> date:
         return date(years[winter], 7, MID_MONTH) + timedelta(day)
@@ -23,25 +25,36 @@ def write_tables(study: object, observed: dict, folder: Path) -> None:
     counted = np.argwhere(~np.isnan(records.summer_counts))
     tables: dict[str, Iterable] = {
         "summer_counts": [
-            (years[y], HERDS[h], records.summer_counts[y, h, k]) for y, h, k in counted
+            (years[year], HERDS[herd], records.summer_counts[year, herd, k])
+            for year, herd, k in counted
         ],
         "removals": np.column_stack(
             [labels["removal_winter"], records.removals, records.removal_classes]
         ),
         "winter_counts": [
-            (when(w, records.days[w, m]), *records.winter_counts[w, m])
-            for w, m in np.argwhere(~np.isnan(records.winter_counts).all(axis=-1))
+            (when(winter, records.days[winter, month]), *records.winter_counts[winter, month])
+            for winter, month in np.argwhere(~np.isnan(records.winter_counts).all(axis=-1))
         ],
         "collars": [
-            (when(w, records.days[w, m]), *AREAS[a], records.collars[w, m, a])
-            for w, m, a in np.argwhere(records.collars)
+            (
+                when(winter, records.days[winter, month]),
+                *AREAS[area],
+                records.collars[winter, month, area],
+            )
+            for winter, month, area in np.argwhere(records.collars)
         ],
-        "snow": [(years[w], when(w, day), peak) for w, (day, peak) in enumerate(records.snow)],
+        "snow": [
+            (years[winter], when(winter, day), peak)
+            for winter, (day, peak) in enumerate(records.snow)
+        ],
     }
     for name in ("calves", "bachelors", "ground"):
         counts = getattr(records, name)
         made = np.argwhere(counts.any(axis=-1))
-        tables[name] = [(labels["stage_year"][y], HERDS[h], *counts[y, h, k]) for y, h, k in made]
+        tables[name] = [
+            (labels["stage_year"][year], HERDS[herd], *counts[year, herd, k])
+            for year, herd, k in made
+        ]
     for name, table in tables.items():
         if rows := [[_text(cell) for cell in row] for row in table]:
             with atomically(folder / f"{name}.csv") as draft, draft.open("w", newline="") as file:

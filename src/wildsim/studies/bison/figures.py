@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
 
-from wildsim.report.style import GREY, PALETTE, TRUTH, panels, shared_legend
+from wildsim import panels
+from wildsim.report import GREY, PALETTE, TRUTH, shared_legend
 from wildsim.studies.bison import movement
 from wildsim.studies.bison.checks import Check
 from wildsim.studies.bison.names import BOUNDARIES, PARAMETERS, ROUTES, elements, label
@@ -20,6 +21,7 @@ _RIDGE = ("adult_survival", "emigration")
 
 
 def traces(fit: SavedFit) -> Figure:
+    """Draw the chains of the main parameters, and of the slowest-mixing movement coefficient."""
     shown = [(title, values) for title, _, values, _ in _scalars(fit)]
     if fit.model.joint:
         by_name = fit.chains["movement"].reshape(*fit.chains["movement"].shape[:2], -1)
@@ -35,6 +37,7 @@ def traces(fit: SavedFit) -> Figure:
 
 
 def prior_and_posterior(fit: SavedFit) -> Figure:
+    """Draw each main parameter's posterior with its prior, and its truth if that is known."""
     shown = list(_scalars(fit))
     figure, axes = panels(len(shown), height=1.4)
     for panel, (title, prior, values, truth) in zip(axes, shown, strict=True):
@@ -54,6 +57,7 @@ def prior_and_posterior(fit: SavedFit) -> Figure:
 
 
 def sensitivity(fits: Sequence[SavedFit]) -> Figure:
+    """Draw the priors and posteriors of adult survival and emigration, in a colour for each fit."""
     figure, axes = panels(len(list(_scalars(fits[0], _RIDGE))), height=2.6)
     for position, panel in enumerate(axes):
         shown = [list(_scalars(fit, _RIDGE))[position] for fit in fits]
@@ -71,6 +75,7 @@ def sensitivity(fits: Sequence[SavedFit]) -> Figure:
 
 
 def herd_panels(fit: SavedFit) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its empty panels, one titled for each herd."""
     figure, axes = panels(len(fit.model.herds), columns=3, height=2.6)
     for panel, herd in zip(axes, fit.model.herds, strict=True):
         panel.set_title(herd.capitalize())
@@ -80,8 +85,10 @@ def herd_panels(fit: SavedFit) -> tuple[Figure, list[Axes]]:
 
 
 def trajectories(fit: SavedFit) -> Figure:
+    """Draw each herd's estimated July total by year, with its counts."""
     figure, axes = herd_panels(fit)
-    years, counts = fit.records.years, fit.records.summer_counts
+    years = fit.records.years
+    counts = fit.records.summer_counts
     for herd, panel in enumerate(axes):
         band(panel, years, fit.draws["herd_total"][..., herd])
         _counts(panel, np.repeat(years, counts.shape[-1]), counts[:, herd].ravel())
@@ -93,6 +100,7 @@ def trajectories(fit: SavedFit) -> Figure:
 
 
 def boundaries(fit: SavedFit) -> Figure:
+    """Draw the estimated April number at each boundary by winter, with its counts."""
     figure, axes = panels(len(BOUNDARIES), height=2.6, sharey=True)
     winters = fit.records.years[:-1]
     for k, panel in enumerate(axes):
@@ -109,7 +117,12 @@ def boundaries(fit: SavedFit) -> Figure:
 
 
 def movement_curves(fit: SavedFit) -> Figure:
-    records, scales = fit.records, fit.model.movement
+    """Draw the monthly probability of moving along each route, through the season.
+
+    Snow, herd sizes and year are held at their averages.
+    """
+    records = fit.records
+    scales = fit.model.movement
     seasons = records.days - records.snow[:, :1]
     season = np.linspace(seasons.min(), seasons.max(), 40)
     typical = records.snow[:, 1].mean(), fit.draws["herd_total"].mean(axis=(0, 1))
@@ -132,6 +145,7 @@ def movement_curves(fit: SavedFit) -> Figure:
 
 
 def discrepancies(checks: Sequence[Check]) -> Figure:
+    """Draw each predictive check: the replicates' discrepancies against those of the records."""
     figure, axes = panels(len(checks), columns=4 if len(checks) < 5 else 3, height=2)
     for panel, check in zip(axes, checks, strict=True):
         panel.plot(check.observed, check.replicated, ".", markersize=2, alpha=0.4, rasterized=True)
@@ -164,7 +178,10 @@ def _histogram(panel: Axes, values: np.ndarray, edges: np.ndarray, **style: Arra
 
 
 def _prior(panel: Axes, prior: Beta | LogNormal, edges: np.ndarray, **style: Array) -> None:
-    """Averaged over each bin, since some priors have no finite height at a bound."""
+    """Plot the prior's density, averaged over each bin.
+
+    It is averaged because some priors have no finite height at a bound.
+    """
     if isinstance(prior, Beta):
         below = stats.beta.cdf(edges, *prior.shapes)
     else:
@@ -175,10 +192,14 @@ def _prior(panel: Axes, prior: Beta | LogNormal, edges: np.ndarray, **style: Arr
 def _scalars(
     fit: SavedFit, names: Sequence[str] = tuple(PARAMETERS)
 ) -> Iterator[tuple[str, Beta | LogNormal, np.ndarray, float | None]]:
-    """Each parameter's name, prior, chains and true value, apart from the movement coefficients."""
+    """Yield each parameter's name, prior, chains and true value.
+
+    The movement coefficients are left out.
+    """
     for name in names:
         if name in fit.chains and name != "movement":
-            prior, values = getattr(fit.model.priors, name), fit.chains[name]
+            prior = getattr(fit.model.priors, name)
+            values = fit.chains[name]
             for k, element in enumerate(elements(name, fit.labels)):
                 yield (
                     label(name, element),

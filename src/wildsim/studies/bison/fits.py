@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from wildsim.config.settings import KeyedError
+from wildsim.config import KeyedError
 from wildsim.errors import DataError
 from wildsim.studies.bison.options import BisonSettings, SingleFit
 from wildsim.studies.bison.settings import HerdModel
@@ -17,6 +17,7 @@ class PlannedFit(NamedTuple):
 
 
 def plan_fits(settings: BisonSettings) -> dict[str, PlannedFit]:
+    """Return the fits to make, by name: those chosen, and the earlier fit of each hindcast."""
     planned = {name: _plan(settings, name, fit) for name, fit in settings.chosen_fits.items()}
     for name, whole in list(planned.items()):
         if whole.data and (years := whole.options.hindcast):
@@ -39,4 +40,5 @@ def _plan(settings: BisonSettings, name: str, fit: SingleFit) -> PlannedFit:
         data = None if fit.data == "simulated" else fit.read()
     except DataError as error:
         raise (error if fit.tables else KeyedError(("fits", name), str(error))) from None
-    return PlannedFit(fit, settings.model_of(fit, data if fit.tables else None, "fits", name), data)
+    own = data if fit.tables else None
+    return PlannedFit(fit, settings.model_of(fit, own, "fits", name), data)

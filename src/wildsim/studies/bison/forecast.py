@@ -1,4 +1,4 @@
-"""The year after the last July, once for each posterior draw."""
+"""Forecasts beyond the last July of a fit, made once for each posterior draw."""
 
 import numpy as np
 
@@ -11,9 +11,14 @@ from wildsim.studies.bison.saved import SavedFit
 def next_july(
     fit: SavedFit, forecast: Forecast, removed: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Herd totals (draws, herds), and how many of those `removed` were there to take (draws,)."""
-    draws, records = fit.draws, fit.records
-    stages, recent = draws["stages"][:, -1], slice(-forecast.recent_winters, None)
+    """Return next July's herd totals, (draws, herds), and the numbers taken, (draws,).
+
+    The number taken is how many of those `removed` were there to take.
+    """
+    draws = fit.draws
+    records = fit.records
+    stages = draws["stages"][:, -1]
+    recent = slice(-forecast.recent_winters, None)
     # One is added to each sum, so that winters without removals still give shares.
     places, classes = (
         counts[recent].sum(axis=0) + 1 for counts in (records.removals, records.removal_classes)
@@ -36,8 +41,13 @@ def next_july(
 def later_julys(
     fit: SavedFit, whole: Records, forecast: Forecast, random: np.random.Generator
 ) -> np.ndarray:
-    """Herd totals (draws, years, herds) in the Julys that only `whole` has, given its removals."""
-    stages, years, totals = fit.draws["stages"][:, -1], whole.years[-1] - fit.records.years[-1], []
+    """Forecast the herd totals in the Julys that only `whole` has, given its removals.
+
+    Return them as (draws, years, herds).
+    """
+    stages = fit.draws["stages"][:, -1]
+    years = whole.years[-1] - fit.records.years[-1]
+    totals = []
     for removals, classified in zip(
         whole.removals[-years:], whole.removal_classes[-years:], strict=True
     ):
@@ -52,7 +62,7 @@ def later_julys(
 
 
 def default_removals(total: float) -> list[int]:
-    """None, and three round steps of about a tenth of the animals."""
+    """Return four numbers to remove: 0, and three round steps of about a tenth of `total`."""
     steps = np.outer(10 ** np.arange(9), [1, 2, 5]).ravel()
     step = int(steps[abs(np.log(steps / (0.1 * total))).argmin()])
     return [step * k for k in range(4)]
@@ -65,14 +75,18 @@ def _advance(
     shares: np.ndarray,
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Next July's stages, and what the removals left."""
-    draws, left = fit.draws, demography.after_removals(stages, removals, shares)
+    """Return a draw of next July's stages, and the stages that the removals left."""
+    draws = fit.draws
+    left = demography.after_removals(stages, removals, shares)
     median = demography.project(left, draws)
     return random.lognormal(np.log(median), draws["process_sd"][:, None, None]), left
 
 
 def _northern_share(fit: SavedFit, forecast: Forecast) -> np.ndarray:
-    """(draws,): of the removals at the north boundary, as in the fit's last winters."""
+    """Return the northern herd's share of the removals at the north boundary, as (draws,).
+
+    Unless `forecast` sets the share, it is as in the fit's last winters.
+    """
     if forecast.northern_share is not None:
         return np.full(len(fit.last_total), forecast.northern_share)
     recent = slice(-forecast.recent_winters, None)
@@ -81,9 +95,15 @@ def _northern_share(fit: SavedFit, forecast: Forecast) -> np.ndarray:
 
 
 def next_winter(fit: SavedFit, snow: SnowOutlook, random: np.random.Generator) -> np.ndarray:
-    """Numbers at the boundaries in the middle of each month, (draws, months, boundaries)."""
-    draws, year, scales = fit.draws, fit.records.years[-1], fit.model.movement
-    totals, days = draws["herd_total"][:, -1], np.array(step_days(year), float)
+    """Draw the numbers at the boundaries in the middle of each month of the next winter.
+
+    Return them as (draws, months, boundaries).
+    """
+    draws = fit.draws
+    year = fit.records.years[-1]
+    scales = fit.model.movement
+    totals = draws["herd_total"][:, -1]
+    days = np.array(step_days(year), float)
     outlook = np.array([snow.onset_day, snow.peak_mm])
     steps = movement.winter_steps(draws, totals, year, days, outlook, scales)
     path = movement.draw_winter(random, totals, steps, draws["movement_precision"], scales.offset)
@@ -91,7 +111,10 @@ def next_winter(fit: SavedFit, snow: SnowOutlook, random: np.random.Generator) -
 
 
 def growth(fit: SavedFit) -> np.ndarray:
-    """The yearly multiplication without removals, averaged over the fitted years, (draws,)."""
+    """Return the yearly multiplication without removals, as (draws,).
+
+    It is averaged over the fitted years.
+    """
     draws = fit.draws
     stages = draws["stages"][:, :-1].swapaxes(0, 1)
     projected = demography.project(stages, draws)

@@ -25,7 +25,10 @@ class GibbonRoutes(NamedTuple):
     projection: Array  # (terms, steps): the change of coefficients that best mimics one of hazards
 
     def excess(self, shared: Array) -> Array:
-        """The coefficients as the counts feel them, less what they are; up to a constant."""
+        """Return the coefficients that mimic the direct route's hazards, less its actual ones.
+
+        The counts respond to the hazards. The result is defined only up to a constant.
+        """
         coefficients = shared[self.columns]
         hazards = shared.__array_namespace__().logaddexp(0, self.covariates @ coefficients)
         return self.projection @ hazards - coefficients
@@ -34,8 +37,12 @@ class GibbonRoutes(NamedTuple):
 def find_gibbon_routes(
     posterior: Posterior, mode: Point, found: Quantities, records: Records
 ) -> GibbonRoutes:
-    """`found` are the quantities at the mode."""
-    totals, terms = np.asarray(found["herd_total"][:-1]), len(TERMS)
+    """Return what is needed to straighten the ridge, worked out at the `mode`.
+
+    `found` holds the quantities at the mode.
+    """
+    totals = np.asarray(found["herd_total"][:-1])
+    terms = len(TERMS)
     units = np.tile(np.eye(terms)[:, None, None], (1, 1, len(ROUTES), 1))
     logits = movement.winter_logits(
         units, totals, records.years[:-1], records.days, records.snow, posterior.model.movement
@@ -43,7 +50,7 @@ def find_gibbon_routes(
     covariates = logits[..., _DIRECT].reshape(terms, -1).T
     columns = posterior.slices["movement"].start + _DIRECT * terms + np.arange(terms)
     slopes = special.expit(covariates @ mode.shared[columns])[:, None] * covariates
-    # A step tells in proportion to the time that bison spend in Hayden during it.
+    # A step is informative in proportion to the time that bison spend in Hayden during it.
     in_hayden = np.column_stack([totals[:, 0], np.asarray(found["distribution"])[:, :-1, 0]])
     weights = np.sqrt(in_hayden * np.diff(records.days, prepend=0)).ravel()
     return GibbonRoutes(

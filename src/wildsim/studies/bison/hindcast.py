@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from wildsim.report.page import Page
-from wildsim.report.style import PALETTE, shared_legend
+from wildsim import Page
+from wildsim.report import PALETTE, shared_legend
 from wildsim.studies.bison.figures import band, herd_panels
 from wildsim.studies.bison.forecast import later_julys
 from wildsim.studies.bison.options import Forecast
@@ -21,12 +21,11 @@ class Hindcast:
     def __init__(
         self, whole: SavedFit, earlier: SavedFit, forecast: Forecast, random: np.random.Generator
     ) -> None:
-        self.whole, self.earlier = whole, earlier
+        self.whole = whole
+        self.earlier = earlier
         mean, spread = earlier.counted(later_julys(earlier, whole.records, forecast, random))
-        self.years, counts = (
-            whole.records.years[-mean.shape[1] :],
-            whole.records.summer_counts[-mean.shape[1] :],
-        )
+        self.years = whole.records.years[-mean.shape[1] :]
+        counts = whole.records.summer_counts[-mean.shape[1] :]
         flights = (~np.isnan(counts)).sum(axis=-1)
         self.predicted = random.normal(mean, spread / np.sqrt(flights.clip(min=1))).clip(min=0)
         last_seen = (
@@ -36,33 +35,37 @@ class Hindcast:
         )
         rows = []
         for year, herd in np.argwhere(flights).tolist():
-            draws, seen = self.predicted[:, year, herd], np.nanmean(counts[year, herd])
+            draws = self.predicted[:, year, herd]
+            seen = np.nanmean(counts[year, herd])
             lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
             rows.append(
-                {"year": self.years[year], "herd": whole.model.herds[herd], "counted": seen}
-                | {
+                {
+                    "year": self.years[year],
+                    "herd": whole.model.herds[herd],
+                    "counted": seen,
                     "forecast": median,
                     "lower": lower,
                     "upper": upper,
                     "covered": lower <= seen <= upper,
+                    "crps": crps(draws, seen),
+                    "no_change_error": abs(last_seen[herd] - seen),
                 }
-                | {"crps": crps(draws, seen), "no_change_error": abs(last_seen[herd] - seen)}
             )
         self.table = pd.DataFrame(rows)
 
     @property
     def verdict(self) -> str:
+        """Sentences that say how well the forecast matched the held-out counts."""
         rows = self.table
         return (
             f"Fitted to {self.earlier.records.years[-1]} and given the later removals, its 95%"
             f" intervals held {rows.covered.sum()} of the {len(rows)} yearly herd counts that"
-            f" followed."
-            f" Its mean error was {(rows.forecast - rows.counted).abs().mean():,.0f} animals,"
-            f" against"
-            f" {rows.no_change_error.mean():,.0f} for assuming no change."
+            f" followed. Its mean error was {(rows.forecast - rows.counted).abs().mean():,.0f}"
+            f" animals, against {rows.no_change_error.mean():,.0f} for assuming no change."
         )
 
     def add_to(self, page: Page) -> None:
+        """Add the hindcast's verdict, figure and table to the page."""
         name = f"hindcast_{self.whole.name}"
         page.heading(f"Hindcast: {self.whole.name}")
         page.text(
@@ -79,7 +82,10 @@ class Hindcast:
 
 
 def crps(draws: np.ndarray, seen: float) -> float:
-    """E|X - y| - E|X - X'| / 2 (Gneiting and Raftery 2007, JASA 102:359)."""
+    """Return the continuous ranked probability score of `draws` as a forecast of `seen`.
+
+    It is E|X - y| - E|X - X'| / 2 (Gneiting and Raftery 2007, JASA 102:359).
+    """
     ranks = (2 * np.arange(len(draws)) + 1) / len(draws) - 1
     return abs(draws - seen).mean() - (np.sort(draws) * ranks).mean()
 

@@ -1,6 +1,5 @@
 """Run chains until they meet the convergence criterion, or reach their limit."""
 
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -8,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wildsim import Estimate, Fit
+from wildsim.arviz_backend import arviz
 from wildsim.studies.bison.estimands import estimands
 from wildsim.studies.bison.records import Records
 from wildsim.studies.bison.sampler import Chain, start_chains
 from wildsim.studies.bison.settings import HerdModel, Sampling
-from wildsim.study.results import NOT_CONVERGED, OK, Estimate, Fit
-
-with warnings.catch_warnings(action="ignore", category=FutureWarning):
-    import arviz
+from wildsim.study import NOT_CONVERGED, OK
 
 Draws = dict[str, np.ndarray]  # (chains, draws, ...) by name
 Monitor = Callable[[Draws], tuple[list, np.ndarray]]  # names, and (chains, draws, names)
@@ -38,7 +36,11 @@ def sample(
     monitor: Monitor,
     threads: int = 1,
 ) -> Sample:
-    """Each chain has its own random stream, so the result does not depend on `threads`."""
+    """Run the chains until they converge or reach their limit, and return the draws.
+
+    Convergence is judged on the quantities that `monitor` returns. Each chain has its own random
+    stream, so the result does not depend on `threads`.
+    """
     chains = start_chains(model, sampling, records, random)
     kept: dict[Chain, list[dict]] = {chain: [] for chain in chains}
     length = sampling.draws
@@ -72,14 +74,18 @@ def diagnose(diagnostic: Callable, values: np.ndarray) -> np.ndarray:
 
 
 def describe(values: np.ndarray) -> dict[str, np.ndarray]:
-    """Posterior means, standard deviations and central 95% intervals."""
+    """Return the posterior means, standard deviations and central 95% intervals."""
     lower, upper = np.quantile(values, [0.025, 0.975], axis=(0, 1))
-    mean, sd = values.mean(axis=(0, 1)), values.std(axis=(0, 1), ddof=1)
+    mean = values.mean(axis=(0, 1))
+    sd = values.std(axis=(0, 1), ddof=1)
     return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
 
 
 def estimate(observed: dict, rng: np.random.Generator, model: HerdModel, sampling: Sampling) -> Fit:
-    """One fit of the simulation study. The criterion covers all that it estimates."""
+    """Fit one data set of the simulation study, and return its estimates.
+
+    The convergence criterion covers every quantity that is estimated.
+    """
     records = Records(**observed) if model.joint else Records(**observed).summers_only()
     found = sample(
         model,

@@ -1,4 +1,7 @@
-"""From one month to the next. Works on NumPy or JAX arrays, with any leading dimensions."""
+"""The animals' movement from one month to the next.
+
+The functions work on NumPy or JAX arrays, with any leading dimensions.
+"""
 
 from typing import NamedTuple
 
@@ -17,7 +20,8 @@ _LINKS = [
 ]
 _ROUTE, _START, _END = map(np.array, zip(*_LINKS, strict=True))
 _ROUTE_TO_LINK = np.eye(len(ROUTES))[_ROUTE].T
-_LEAVES, _ARRIVES = np.eye(len(AREAS))[_START], np.eye(len(AREAS))[_END]
+_LEAVES = np.eye(len(AREAS))[_START]
+_ARRIVES = np.eye(len(AREAS))[_END]
 _SAME_START = _LEAVES @ _LEAVES.T
 _SIZE_OF_ROUTE = np.eye(3)[:, [0, 0, 0, 0, 0, 2, 1, 1]]  # central, northern or park
 
@@ -40,7 +44,7 @@ class Step(NamedTuple):
 def route_logits(
     coefficients: Array, season: Array, peak: Array, totals: Array, year: Array, scales: Movement
 ) -> Array:
-    """Logits of the monthly movement probabilities, (..., steps, routes).
+    """Return the logits of the monthly movement probabilities, as (..., steps, routes).
 
     `season` (..., steps) is in days since the snow's onset; `coefficients` is (..., routes, terms)
     and `totals` (..., herds).
@@ -69,7 +73,10 @@ def route_logits(
 
 
 def step(logits: Array, monthly_survival: Array, months: Array) -> Step:
-    """Routes out of one area compete as hazards, so that no animal takes two."""
+    """Return the survival, and the share that takes each link, over steps `months` long.
+
+    Routes out of one area compete as hazards, so that no animal takes two.
+    """
     xp = logits.__array_namespace__()
     hazard = xp.logaddexp(0, logits) @ _ROUTE_TO_LINK
     total = hazard @ _SAME_START
@@ -80,7 +87,10 @@ def step(logits: Array, monthly_survival: Array, months: Array) -> Step:
 def winter_logits(
     coefficients: Array, totals: Array, year: Array, days: Array, snow: Array, scales: Movement
 ) -> Array:
-    """At the middle of each step, for `days` and `snow` as `Records` holds them."""
+    """Return the routes' logits at the middle of each step.
+
+    `days` and `snow` are as `Records` holds them.
+    """
     lengths = totals.__array_namespace__().diff(days, prepend=0, axis=-1)
     season = days - lengths / 2 - snow[..., :1]
     return route_logits(coefficients, season, snow[..., 1], totals, year, scales)
@@ -94,25 +104,25 @@ def winter_steps(
     snow: Array,
     scales: Movement,
 ) -> Step:
-    """A winter's steps, (..., months)."""
+    """Return a winter's steps, as (..., months)."""
     lengths = totals.__array_namespace__().diff(days, prepend=0, axis=-1)
     logits = winter_logits(parameters["movement"], totals, year, days, snow, scales)
     return step(logits, parameters["monthly_survival"][..., None], lengths / scales.days_in_month)
 
 
 def move(animals: Array, survival: Array, moving: Array) -> Array:
-    """The appendix's matrix A times `animals` (..., areas)."""
+    """Return the numbers after a step: the appendix's matrix A times `animals` (..., areas)."""
     flows = (animals @ _LEAVES.T) * moving
     return survival[..., None] * (animals + flows @ (_ARRIVES - _LEAVES))
 
 
 def at_boundaries(animals: Array) -> Array:
-    """Numbers in the Hebgen and Gardiner basins, (..., boundaries)."""
+    """Return the numbers in the Hebgen and Gardiner basins, as (..., boundaries)."""
     return animals @ AREA_TO_PLACE[:, BOUNDARY_PLACES]
 
 
 def northern_share(animals: Array, offset: float) -> Array:
-    """The northern herd's share of the Gardiner basin."""
+    """Return the northern herd's share of the animals in the Gardiner basin."""
     central, northern = (animals[..., AREAS.index((herd, "gardiner"))] + offset for herd in HERDS)
     return northern / (central + northern)
 
@@ -120,8 +130,9 @@ def northern_share(animals: Array, offset: float) -> Array:
 def draw_winter(
     random: np.random.Generator, totals: Array, steps: Step, precision: Array, offset: float
 ) -> np.ndarray:
-    """Numbers by month and area, (..., months, areas), from July's `totals` (..., herds)."""
-    animals, path = totals @ SUMMER_RANGE, []
+    """Draw a winter's numbers, as (..., months, areas), from July's `totals` (..., herds)."""
+    animals = totals @ SUMMER_RANGE
+    path = []
     for month, reachable in enumerate(REACHABLE):
         mean = move(animals, steps.survival[..., month], steps.moving[..., month, :]) + offset
         rate = (precision / steps.months[..., month])[..., None]

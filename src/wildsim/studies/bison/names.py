@@ -60,7 +60,7 @@ Coordinates = Mapping[str, Sequence]
 
 
 def coordinates(years: Sequence[int], stage_years: int, herds: Sequence[str]) -> Coordinates:
-    """The labels of every dimension. A winter is named by the July before it."""
+    """Return the labels of every dimension. A winter is named by the July before it."""
     return {
         "herd": herds,
         "stage": STAGES,
@@ -78,7 +78,7 @@ def coordinates(years: Sequence[int], stage_years: int, herds: Sequence[str]) ->
 
 
 def elements(name: str, labels: Coordinates) -> Iterator[tuple]:
-    """The labels of each element of a quantity, in row-major order."""
+    """Return the labels of each element of a quantity, in row-major order."""
     return product(*(labels[dimension] for dimension in DIMENSIONS[name]))
 
 
@@ -87,5 +87,5 @@ def label(name: str, element: Sequence) -> str:
 
 
 def family_of(label: str) -> str:
-    """The name that a `label` was made from."""
+    """Return the name of the quantity that a `label` was made from."""
     return label.partition("[")[0]

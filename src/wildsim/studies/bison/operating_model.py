@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from wildsim import DataSet
 from wildsim.studies.bison import demography, movement, surveys
 from wildsim.studies.bison.estimands import estimands
 from wildsim.studies.bison.names import MONTHS, ROUTES
 from wildsim.studies.bison.records import MID_MONTH, Records, step_days
 from wildsim.studies.bison.settings import Movement, Simulation
-from wildsim.study.results import DataSet
 
 Quantities = dict[str, np.ndarray]
 
@@ -15,6 +15,7 @@ Quantities = dict[str, np.ndarray]
 def data_set(
     design: Simulation, rng: np.random.Generator, scales: Movement, snow: np.ndarray
 ) -> DataSet:
+    """Return one simulated data set, with the true value of each estimand."""
     truth, records = simulate(design, scales, snow, rng)
     return DataSet(records._asdict(), dict(zip(*estimands(truth, records.labels()), strict=True)))
 
@@ -22,7 +23,10 @@ def data_set(
 def simulate(
     design: Simulation, scales: Movement, snow: np.ndarray, random: np.random.Generator
 ) -> tuple[Quantities, Records]:
-    """The true parameters and states, and the records of them. `snow` is as in `Records`."""
+    """Return the true parameters and states, and the records of them.
+
+    `snow` is as `Records` holds it.
+    """
     values = design.truth.model_dump() | {"movement": [design.truth.movement[r] for r in ROUTES]}
     truth = {name: np.array(value) for name, value in values.items()}
     flown = random.random((len(snow), len(MONTHS))) < design.flight_probability
@@ -32,7 +36,9 @@ def simulate(
     shares = np.array(design.first_stage_shares)
     stages = [np.outer(design.first_totals, shares / shares.sum())]
     early = np.reshape(design.early_totals, (-1, 2))
-    winters, counts, removed = [], [], []
+    winters = []
+    counts = []
+    removed = []
     for k, year in enumerate(np.array(design.years[:-1])):
         totals = early[k] if k < len(early) else stages[-1].sum(axis=-1)
         steps = movement.winter_steps(truth, totals, year, days[k], snow[k], scales)
@@ -53,7 +59,8 @@ def simulate(
             classified = round(design.removals_classified * removals.sum())
             removed.append((removals, random.multinomial(classified, classes)))
 
-    truth["stages"], truth["distribution"] = np.array(stages), np.array(winters)
+    truth["stages"] = np.array(stages)
+    truth["distribution"] = np.array(winters)
     truth["herd_total"] = np.concatenate([early, truth["stages"].sum(axis=-1)])
     truth["boundary_total"] = movement.at_boundaries(truth["distribution"][:, -1])
     collared = np.outer(np.arange(len(snow)) >= len(early), design.collars)[:, None]

@@ -6,15 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
-from wildsim.config.layers import merge
-from wildsim.config.settings import (
+from wildsim import Settings, StudySettings
+from wildsim.config import (
     Count,
     File,
     KeyedError,
     Names,
     Probability,
-    Settings,
-    StudySettings,
+    merge,
     require_known,
     validate,
 )
@@ -135,7 +134,11 @@ class BisonSettings(StudySettings):
     @classmethod
     def _without_choices_for_no_study(cls, values: Any) -> Any:
         if isinstance(values, dict) and str(values.get("simulation_study")).lower() == "false":
-            return {k: v for k, v in values.items() if k not in ("scenarios", "estimators")}
+            return {
+                key: value
+                for key, value in values.items()
+                if key not in ("scenarios", "estimators")
+            }
         return values
 
     @model_validator(mode="after")
@@ -157,23 +160,30 @@ class BisonSettings(StudySettings):
 
     @property
     def chosen_fits(self) -> dict[str, SingleFit]:
-        """The report's answer is from the first: as listed, or else a user's, or the latest."""
+        """The fits to make, in order. The report takes its answer from the first.
+
+        The order is that of `run_fits`, if it is given. Otherwise fits to a user's tables come
+        first and fits to simulated data last, and within each kind the latest comes first.
+        """
         if self.run_fits:
             return {name: self.fits[name] for name in self.run_fits}
         ranks = {
-            n: (not f.tables, f.data == "simulated", -(f.last_year or 9999))
-            for n, f in self.fits.items()
+            name: (not fit.tables, fit.data == "simulated", -(fit.last_year or 9999))
+            for name, fit in self.fits.items()
         }
         return {name: self.fits[name] for name in sorted(ranks, key=ranks.__getitem__)}
 
     def model_of(self, method: FitOptions, own: FieldData | None = None, *key: str) -> HerdModel:
-        """`own` is a user's tables, if those are what is fitted. `key` is where `method` stands."""
+        """Return the model that `method` fits, with its priors.
+
+        `own` holds a user's tables, if those are what is fitted. `key` is where `method` stands in
+        the config, for error messages.
+        """
         herds = own.herds if own else HERDS
         base = self.yellowstone_priors if herds == HERDS else self.other_herd_priors
         if own:
-            base = {k: v for k, v in base.items() if k not in _SIZES} | priors.scaled_to(
-                own.records
-            )
+            without_sizes = {name: prior for name, prior in base.items() if name not in _SIZES}
+            base = without_sizes | priors.scaled_to(own.records)
         for section, changes in [(("priors",), self.priors), ((*key, "priors"), method.priors)]:
             with KeyedError.within(*section):
                 chosen = validate(Priors, priors.layered([base, changes], herds))

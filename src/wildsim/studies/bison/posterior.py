@@ -21,19 +21,21 @@ class Point(NamedTuple):
 
 
 class Posterior:
-    """For any records with the shapes of `like`."""
+    """A model's posterior density, for any records that have the shapes of `like`."""
 
     def __init__(self, model: HerdModel, like: Records) -> None:
-        self.model, priors = model, model.priors
-        stage_years, early_years = len(like.ground), len(like.years) - len(like.ground)
+        self.model = model
+        priors = model.priors
+        stage_years = len(like.ground)
+        early_years = len(like.years) - len(like.ground)
         betas = [*priors.adult_survival, *priors.calf_survival, *priors.birth_rate]
+        # Emigration has a prior only if the model has emigration.
         betas += [priors.male_share, *[priors.emigration] * model.emigrates]
         self.rate_shapes = np.array([prior.shapes for prior in betas]).T
         herds = len(model.herds)
-        self.rates = slice(0, len(betas))  # where `Point.shared` has what `vital_rates` names
-        self.ridge = np.array(
-            [*range(herds), *[len(betas) - 1] * model.emigrates]
-        )  # adults' survival, and emigration
+        self.rates = slice(0, len(betas))  # where `Point.shared` holds the vital rates' logits
+        # The ridge holds the positions of each herd's adult survival, and of any emigration.
+        self.ridge = np.array([*range(herds), *[len(betas) - 1] * model.emigrates])
 
         self.spreads = ["process_sd", "count_sd"]  # These have log-normal priors.
         self._shares: dict[str, tuple[int, ...]] = {}  # These have Beta priors.
@@ -75,7 +77,7 @@ class Posterior:
         return {name: shared[at].reshape(self._shapes[name]) for name, at in self.slices.items()}
 
     def log_density(self, point: Point, records: Records) -> tuple[Array, Quantities]:
-        """The density, and the point's parameters and states on their natural scales."""
+        """Return the log density, and the point's parameters and states on their natural scales."""
         free = self.unpack(point.shared)
         found = {name: jnp.exp(free[name]) for name in [*self.spreads, "stages"]}
         found |= {name: jax.nn.sigmoid(free[name]) for name in self._shares}
@@ -92,13 +94,12 @@ class Posterior:
             northern = movement.northern_share(april, self.model.movement.offset)
             found["northern_share"] = northern[-len(records.removals) :]
             total += winters + self._winter_surveys(found, records)
-        removals, shares = records.removals, jnp.exp(log_shares)
+        removals = records.removals
+        shares = jnp.exp(log_shares)
         found["removal_shares" if records.by_boundary else "herd_removal_shares"] = shares
         if records.by_boundary:
-            removals, shares = (
-                demography.by_herd(removals, found["northern_share"]),
-                shares[:, None],
-            )
+            removals = demography.by_herd(removals, found["northern_share"])
+            shares = shares[:, None]
         found["left"] = demography.after_removals(found["stages"][:-1], removals, shares)
         total += self.rate_log_density(free["rates"], found) + self._summer_surveys(found, records)
         if not self.model.overdispersed:
@@ -106,13 +107,17 @@ class Posterior:
         return total, found | self.vital_rates(free["rates"])
 
     def rate_log_density(self, logits: Array, found: Quantities) -> Array:
-        """The only terms that hold the vital rates: their priors and the yearly transitions."""
+        """Return the sum of the only terms of the log density that hold the vital rates.
+
+        Those are the rates' priors and the yearly transitions.
+        """
         median = demography.project(found["left"], self.vital_rates(logits))
         errors = densities.normal(jnp.log(found["stages"][1:] / median), 0, found["process_sd"])
         return errors.sum() + densities.logit_beta(logits, *self.rate_shapes).sum()
 
     def vital_rates(self, logits: Array) -> Quantities:
-        rates, herds = jax.nn.sigmoid(logits), len(self.model.herds)
+        rates = jax.nn.sigmoid(logits)
+        herds = len(self.model.herds)
         names = ("adult_survival", "calf_survival", "birth_rate")
         found = dict(zip(names, rates[: 3 * herds].reshape(3, herds), strict=True))
         return found | dict(zip(("male_share", "emigration"), rates[3 * herds :], strict=False))
@@ -132,7 +137,8 @@ class Posterior:
         return sum(term.sum() for term in terms)
 
     def _summer_surveys(self, found: Quantities, records: Records) -> Array:
-        counts, totals = records.summer_counts, found["herd_total"][..., None]
+        counts = records.summer_counts
+        totals = found["herd_total"][..., None]
         seen = totals * found.get("sightability", self.model.priors.sightability)
         spread = found["count_sd"] * np.array(self.model.count_scales)[:, None]
         flights = densities.normal(jnp.nan_to_num(counts), seen, spread)
@@ -147,8 +153,12 @@ class Posterior:
     def _winters(
         self, found: Quantities, innovations: Array, records: Records
     ) -> tuple[Array, Array]:
-        """The innovations' density, and the numbers that they give: (winters, months, areas)."""
-        scales, totals = self.model.movement, found["herd_total"][:-1]
+        """Return the innovations' log density, and the numbers of animals that they give.
+
+        The numbers are (winters, months, areas).
+        """
+        scales = self.model.movement
+        totals = found["herd_total"][:-1]
         steps = movement.winter_steps(
             found, totals, records.years[:-1], records.days, records.snow, scales
         )
@@ -172,7 +182,8 @@ class Posterior:
         return density.sum(), animals.swapaxes(0, 1)
 
     def _winter_surveys(self, found: Quantities, records: Records) -> Array:
-        animals, counts = found["distribution"], records.winter_counts
+        animals = found["distribution"]
+        counts = records.winter_counts
         offset = self.model.movement.offset
         flights = densities.poisson_gamma(
             jnp.nan_to_num(counts),
@@ -184,5 +195,5 @@ class Posterior:
 
 
 def _log_medians(priors: tuple | list) -> np.ndarray:
-    """The means and the standard deviations of log-normal priors' logarithms."""
+    """Return the means and the standard deviations of log-normal priors' logarithms."""
     return np.array([(math.log(prior.median), prior.log_sd) for prior in priors]).T

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wildsim.config.layers import merge
-from wildsim.config.settings import KeyedError, require_known
+from wildsim.config import KeyedError, merge, require_known
 from wildsim.studies.bison.records import Records
 from wildsim.studies.bison.settings import Beta, Priors
 
@@ -17,7 +16,11 @@ _FAR = 3  # log SDs between a prior's median and the counts
 
 
 def layered(layers: Sequence[Mapping[str, Any]], herds: Sequence[str]) -> dict[str, Any]:
-    """Later layers change earlier ones. A herd's prior may be one for all, a list, or by name."""
+    """Merge the layers of priors, so that later layers change earlier ones.
+
+    A prior that differs by herd may be given as one for all herds, as a list, or by the herds'
+    names. It is returned as a list.
+    """
     merged = merge(layers)
     for name in BY_HERD:
         values: list[Any] = [None] * len(herds)
@@ -45,7 +48,7 @@ def _each_herd(name: str, given: Any, herds: Sequence[str]) -> list[dict[str, An
 
 
 def scaled_to(records: Records) -> dict[str, Any]:
-    """Wide priors about the sizes that were counted."""
+    """Return wide priors for the totals and for `count_sd`, scaled to the numbers counted."""
 
     def about(sizes: np.ndarray) -> list[dict[str, float]]:
         return [{"median": float(f"{size:.2g}"), "log_sd": 1} for size in sizes]
@@ -63,6 +66,7 @@ def mean_counts(records: Records) -> np.ndarray:
 
 
 def refuse_far_from_counts(priors: Priors, records: Records, herds: Sequence[str]) -> None:
+    """Raise KeyedError if the prior of a herd's first total is far from its first count."""
     for herd, prior, count in zip(herds, priors.first_total, _first_counts(records), strict=True):
         if abs(np.log(count / prior.median)) > _FAR * prior.log_sd + 1:
             cause = (
@@ -72,7 +76,10 @@ def refuse_far_from_counts(priors: Priors, records: Records, herds: Sequence[str
 
 
 def with_collars(priors: Priors, fates: np.ndarray) -> Priors:
-    """`fates` is (herds, 2): years survived, and deaths. A Beta prior is conjugate to them."""
+    """Return the priors with adult survival updated by the fates of collared animals.
+
+    `fates` is (herds, 2): years survived, and deaths. A Beta prior is conjugate to them.
+    """
     shapes = np.array([prior.shapes for prior in priors.adult_survival]) + fates
     updated = [
         Beta.model_validate(own.tolist()) if fate.any() else prior
@@ -82,7 +89,7 @@ def with_collars(priors: Priors, fates: np.ndarray) -> Priors:
 
 
 def _first_counts(records: Records) -> np.ndarray:
-    """Each herd's first count once stages are followed, or else its mean count."""
+    """Return each herd's first count once stages are followed, or else its mean count."""
     staged = records.summer_counts[-len(records.ground) :].swapaxes(0, 1)
     made = [counts[~np.isnan(counts)] for counts in staged]
     return np.array(

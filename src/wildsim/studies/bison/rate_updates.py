@@ -19,7 +19,11 @@ _RIDGE_STEP = 0.7  # near 2.38 / sqrt(8), the best random walk in Yellowstone's 
 def update_rates(
     key: Array, logits: Array, log_density: Callable[[Array], Array], scale: Array, updates: int
 ) -> Array:
-    """`log_density` is that of the logits; `scale` is a root of the rates' rough covariance."""
+    """Return the rates' logits after `updates` rounds of Metropolis moves.
+
+    `log_density` is that of the logits, and `scale` is a square root of the rates' rough
+    covariance.
+    """
     size = len(logits)
     normal_key, uniform_key = jax.random.split(key)
     normal = jax.random.normal(normal_key, (updates, size + 1))
@@ -31,7 +35,7 @@ def update_rates(
 
     def decide(state: tuple, proposal: Array, threshold: Array) -> tuple:
         density = log_density(proposal)
-        accept = density - state[1] > threshold  # False at NaN: a rate outside (0, 1).
+        accept = density - state[1] > threshold  # A rate outside (0, 1) gives NaN, and so False.
         return jnp.where(accept, proposal, state[0]), jnp.where(accept, density, state[1])
 
     def update(state: tuple, moves: tuple) -> tuple[tuple, None]:

@@ -11,7 +11,10 @@ MID_MONTH = 15
 
 
 class Records(NamedTuple):
-    """Stages are followed in the last years only. A survey that was not made is all zeros."""
+    """The counts, surveys and removals of a field programme.
+
+    Stages are followed in the last years only. A survey that was not made is all zeros.
+    """
 
     years: Array  # every July
     summer_counts: Array  # (years, herds, flights); NaN where there is none
@@ -20,7 +23,7 @@ class Records(NamedTuple):
     ground: Array  # (stage years, herds, surveys, stages)
     removals: Array  # (stage years - 1, boundaries or herds)
     removal_classes: Array  # (stage years - 1, classes), or (stage years - 1, herds, classes)
-    # The joint model's:
+    # Only the joint model uses the rest.
     days: Array = None  # (winters, months): the date of each step, in days since 15 July
     snow: Array = None  # (winters, 2): onset in days since 15 July, peak in mm of water
     winter_counts: Array = None  # (winters, months, places); NaN where there is none
@@ -38,7 +41,7 @@ class Records(NamedTuple):
         return {name: array for name, array in self._asdict().items() if array is not None}
 
     def summers_only(self) -> "Records":
-        """What the demographic model uses."""
+        """Return only what the demographic model uses: the years with stages, and no winters."""
         kept = slice(-len(self.ground), None)
         cut = self._replace(years=self.years[kept], summer_counts=self.summer_counts[kept])
         return cut._replace(days=None, snow=None, winter_counts=None, collars=None)
@@ -49,6 +52,9 @@ def day_of_winter(winter: int, when: date) -> int:
 
 
 def step_days(winter: int) -> list[int]:
-    """The middle of each month from August to April, in days since 15 July."""
+    """Return the middle of each month from August to April, in days since 15 July."""
     months = (divmod(7 + step, 12) for step in range(len(MONTHS)))
-    return [day_of_winter(winter, date(winter + y, m + 1, MID_MONTH)) for y, m in months]
+    return [
+        day_of_winter(winter, date(winter + years_on, month + 1, MID_MONTH))
+        for years_on, month in months
+    ]

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wildsim import Page, Study, stream
 from wildsim.files import write_csv
-from wildsim.report.page import Page
+from wildsim.report import unless_standard_is_needed
 from wildsim.studies.bison import figures, published
 from wildsim.studies.bison.checks import Check, predictive_checks
 from wildsim.studies.bison.forecast import growth
@@ -19,17 +20,18 @@ from wildsim.studies.bison.report_differences import explain_differences
 from wildsim.studies.bison.report_forecasts import add_forecasts, july_forecasts
 from wildsim.studies.bison.report_study import MADE_UP, Performance
 from wildsim.studies.bison.saved import SavedFit, interval, open_fit
-from wildsim.study.contract import Study
-from wildsim.study.results import OK
-from wildsim.study.seeds import stream
+from wildsim.study import OK
 
 _COLUMNS = ["fit", "parameter", "mean", "sd", "lower", "upper", "r_hat", "ess_bulk"]
 _SOURCES = {"park_service": "Park Service", "simulated": "simulated", None: "your tables"}
-_NEAR_ONE, _HARDLY_DYING = 0.99, 0.98
+_NEAR_ONE = 0.99
+_HARDLY_DYING = 0.98
 _MISFIT = 0.025  # a predictive p-value this near 0 or 1 is called out
 
 
+@unless_standard_is_needed
 def write_report(study: Study, results: Path, threads: int) -> None:
+    """Write posterior.csv and the report, from the results in the folder `results`."""
     settings: BisonSettings = study.settings
     plans = {name: analysis.options["plan"] for name, analysis in study.analyses.items()}
     made = {name: open_fit(results / "draws", name, plan.model) for name, plan in plans.items()}
@@ -101,8 +103,12 @@ def write_report(study: Study, results: Path, threads: int) -> None:
 def _answer(
     fit: SavedFit, checks: list[Check], forecasts: pd.DataFrame, hindcast: Hindcast | None
 ) -> list[tuple[str, str]]:
-    herds, totals = fit.model.herds, fit.draws["herd_total"][:, -1]
-    now = f"{interval(fit.last_total, 0)} animals" + " (simulated data)" * bool(fit.truth)
+    """Return the main findings, each as a lead-in and its text."""
+    herds = fit.model.herds
+    totals = fit.draws["herd_total"][:, -1]
+    now = f"{interval(fit.last_total, 0)} animals"
+    if fit.truth:
+        now += " (simulated data)"
     if len(herds) > 1:
         now += ": " + ", ".join(
             f"{interval(totals[:, k], 0)} in {herd}" for k, herd in enumerate(herds)
@@ -111,7 +117,11 @@ def _answer(
         f"{row.mean:,.0f} ({row.lower:,.0f} to {row.upper:,.0f}) if {row.removals:,} are removed"
         for row in forecasts.iloc[sorted({0, len(forecasts) - 1})].itertuples()
     )
-    poor = [c.survey.replace("_", " ") for c in checks if abs(c.p_value - 0.5) > 0.5 - _MISFIT]
+    poor = [
+        check.survey.replace("_", " ")
+        for check in checks
+        if abs(check.p_value - 0.5) > 0.5 - _MISFIT
+    ]
     trust = (
         f"It fails the predictive checks of: {', '.join(poor)}."
         if poor
@@ -184,6 +194,7 @@ def _add_convergence(page: Page, fits: list[SavedFit], sources: dict[str, str]) 
 def _add_estimates(
     page: Page, fits: list[SavedFit], checks: dict[str, list[Check]], settings: BisonSettings
 ) -> None:
+    """Add the tables of every fit's estimates and predictive p-values."""
     table = pd.concat({fit.title: _estimates(fit) for fit in fits}, axis=1, sort=False)
     source = ""
     if any(fit.data == "park_service" for fit in settings.chosen_fits.values()):
@@ -198,7 +209,10 @@ def _add_estimates(
         f"is all herds in the last July. posterior.csv has every quantity.{source}",
     )
     values = pd.DataFrame(
-        [{"fit": f.title} | {c.survey: c.p_value for c in checks[f.name]} for f in fits]
+        [
+            {"fit": fit.title} | {check.survey: check.p_value for check in checks[fit.name]}
+            for fit in fits
+        ]
     )
     page.table(
         "predictive_checks",
@@ -225,6 +239,7 @@ def _estimates(fit: SavedFit) -> pd.Series:
 
 
 def _add_sensitivity(page: Page, group: list[SavedFit]) -> None:
+    """Add a figure and a table that compare the fits of `group`, whose priors differ."""
     first = group[0]
     page.heading(f"Prior sensitivity: {first.title}")
     page.figure(
@@ -250,6 +265,7 @@ def _add_sensitivity(page: Page, group: list[SavedFit]) -> None:
 
 
 def _add_fit(page: Page, fit: SavedFit, checks: list[Check], is_first: bool) -> None:
+    """Add one fit's figures: its estimates, priors, traces and predictive checks."""
     page.heading(fit.title)
     if fit.truth:
         page.text(MADE_UP)

@@ -7,27 +7,31 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from wildsim.report.page import Page
-from wildsim.report.style import PALETTE, colours, panels, shared_legend
+from wildsim import Page, panels, stream
+from wildsim.report import PALETTE, colours, shared_legend
 from wildsim.studies.bison import published
 from wildsim.studies.bison.figures import band
 from wildsim.studies.bison.forecast import default_removals, next_july, next_winter
 from wildsim.studies.bison.names import BOUNDARIES, MONTHS
 from wildsim.studies.bison.options import BisonSettings
 from wildsim.studies.bison.saved import SavedFit
-from wildsim.study.seeds import stream
 
 _COLUMNS = ("fit", "july", "removals", "taken", "mean", "sd", "lower", "upper")
 
 
 def july_forecasts(fit: SavedFit, settings: BisonSettings, is_park_service: bool) -> pd.DataFrame:
-    rows, year = [], int(fit.records.years[-1])
+    """Return next July's forecast, with a row for each number of animals removed.
+
+    The Park Service's own forecast is beside it, where the two are comparable.
+    """
+    rows = []
+    year = int(fit.records.years[-1])
     comparable = is_park_service and year == published.LAST_YEAR
     herds = [f"{herd}_herd" if herd in _COLUMNS else herd for herd in fit.model.herds]
     for removed in dict.fromkeys(
         settings.forecast.removals or default_removals(fit.last_total.mean())
     ):
-        # The same stream for each, so that forecasts differ by the removals alone.
+        # Each forecast uses the same stream, so that they differ by the removals alone.
         random = stream(settings.seed, "bison", "july forecast", 0, fit.name)
         totals, taken = next_july(fit, settings.forecast, removed, random)
         theirs = published.FORECASTS.get(removed) if comparable else None
@@ -45,14 +49,18 @@ def july_forecasts(fit: SavedFit, settings: BisonSettings, is_park_service: bool
 def add_forecasts(
     page: Page, fits: list[SavedFit], tables: Mapping[str, pd.DataFrame], settings: BisonSettings
 ) -> None:
-    """`tables` holds each fit's `july_forecasts`, by its title."""
+    """Add the forecasts of next July and, for joint fits, of next winter at the boundaries.
+
+    `tables` holds each fit's `july_forecasts`, by the fit's title.
+    """
     page.heading("Forecasts")
     is_compared = any(one.park_service_mean.count() for one in tables.values())
+    their_bars = " The Park Service's are its mean ± 1.96 SD." if is_compared else ""
     page.figure(
         "july_forecast",
         partial(_july_figure, tables),
         "All herds in the July after each fit's last, by the number removed in between. "
-        "Bars are 95% intervals." + " The Park Service's are its mean ± 1.96 SD." * is_compared,
+        f"Bars are 95% intervals.{their_bars}",
     )
     table = pd.concat(tables.values())
     shown = pd.concat([one.assign(fit=title) for title, one in tables.items()]).dropna(
@@ -94,10 +102,8 @@ def _add_boundaries(page: Page, fit: SavedFit, settings: BisonSettings) -> None:
 def _july_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
     figure, axes = panels(len(tables), columns=3, height=2.3, sharey=True)
     for panel, (title, table) in zip(axes, tables.items(), strict=True):
-        at, reach = (
-            np.arange(len(table)),
-            abs(table[["lower", "upper"]].T - table["mean"].to_numpy()),
-        )
+        at = np.arange(len(table))
+        reach = abs(table[["lower", "upper"]].T - table["mean"].to_numpy())
         panel.errorbar(at, table["mean"], reach, fmt="o", color=PALETTE[0], label="this model")
         if table.park_service_mean.notna().any():
             theirs = table.park_service_mean, 1.96 * table.park_service_sd

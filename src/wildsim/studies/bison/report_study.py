@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from wildsim.measures.performance import mean
-from wildsim.report.page import Page, with_error
-from wildsim.report.study_tables import GROUP
-from wildsim.report.style import GREY, colours, panels, shared_legend
+from wildsim import Page, panels, with_error
+from wildsim.measures import mean
+from wildsim.report import GREY, GROUP, colours, shared_legend
 from wildsim.studies.bison.names import family_of
 
 MADE_UP = (
@@ -18,12 +17,14 @@ MADE_UP = (
     " and say nothing of how Yellowstone's bison move."
 )
 _POOLED = {"movement": "movement coefficients"}
+_WIDE_INTERVAL = 10  # The bias of a quantity with wider intervals is shown to one decimal.
 
 
 class Performance:
-    """Bias and coverage, with a quantity's years, and the movement coefficients, pooled.
+    """The simulation study's bias and coverage.
 
-    Each replicate is averaged first, since its years are not independent.
+    A quantity's years are pooled, and so are the movement coefficients. Each replicate is averaged
+    first, since its years are not independent.
     """
 
     def __init__(self, results: Path) -> None:
@@ -42,7 +43,12 @@ class Performance:
         )
 
     def pooled(self, by: str) -> pd.DataFrame:
-        measures, keys = ["bias", "bias_in_sds", "coverage", "interval_width"], [*GROUP, by]
+        """Return the mean scores, with Monte Carlo errors, by scenario, estimator and `by`.
+
+        Scores are first averaged within each replicate, so `n` counts replicates.
+        """
+        measures = ["bias", "bias_in_sds", "coverage", "interval_width"]
+        keys = [*GROUP, by]
         replicates = self.scores.groupby([*keys, "replicate"], sort=False)[measures].mean()
         rows = []
         for key, group in replicates.groupby(keys, sort=False):
@@ -53,7 +59,9 @@ class Performance:
         return pd.DataFrame(rows, columns=[*keys, "n", *measures, *errors])
 
     def answers(self) -> list[tuple[str, str]]:
-        answers, families = [], self.pooled("family")
+        """Return a lead-in and a text on convergence and coverage for each group of fits."""
+        answers = []
+        families = self.pooled("family")
         named = {
             "boundary_total": "April boundary totals",
             "herd_total": "July herd totals",
@@ -71,6 +79,7 @@ class Performance:
         return answers
 
     def add_to(self, page: Page) -> None:
+        """Add the simulation study's section to the page: how fits ended, bias and coverage."""
         page.heading("Simulation study (simulated data)")
         page.items(self.answers())
         page.text(f"{MADE_UP} ± is a Monte Carlo standard error.")
@@ -93,7 +102,7 @@ class Performance:
         )
         shown = table[[*GROUP, "quantity", "n"]].assign(
             bias=[
-                with_error(row.bias, row.bias_mcse, 1 if row.interval_width > 10 else 3)
+                with_error(row.bias, row.bias_mcse, 1 if row.interval_width > _WIDE_INTERVAL else 3)
                 for row in table.itertuples()
             ],
             coverage=list(map(partial(with_error, digits=2), table.coverage, table.coverage_mcse)),
@@ -106,13 +115,16 @@ class Performance:
 
 
 def _figure(table: pd.DataFrame) -> Figure:
-    quantities, groups = list(table.quantity.unique()), table.groupby(GROUP, sort=False)
+    """Draw each quantity's bias and coverage, in a colour for each scenario and estimator."""
+    quantities = list(table.quantity.unique())
+    groups = table.groupby(GROUP, sort=False)
     figure, axes = panels(2, height=0.26 * len(quantities), sharey=True)
     colour = colours(", ".join(group) for group, _ in groups)
     for k, (group, rows) in enumerate(groups):
         at = rows.quantity.map(quantities.index) + 0.6 * ((k + 0.5) / len(colour) - 0.5)
         for panel, measure in zip(axes, ("bias_in_sds", "coverage"), strict=True):
-            name, reach = ", ".join(group), 2 * np.nan_to_num(rows[f"{measure}_mcse"])
+            name = ", ".join(group)
+            reach = 2 * np.nan_to_num(rows[f"{measure}_mcse"])
             if measure == "coverage":
                 reach = np.minimum(reach, [rows[measure], 1 - rows[measure]])
             panel.errorbar(

@@ -8,18 +8,22 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, field_validator, model_validator
 
-from wildsim.config.settings import KeyedError, Settings, unknown, validate
+from wildsim import Settings
+from wildsim.config import KeyedError, unknown, validate
 from wildsim.errors import DataError
 from wildsim.studies.bison.names import MONTHS, RANGES
 from wildsim.studies.bison.settings import Whole, Year
 
-ONLY_HERD = "herd"  # its name, in tables without that column
+ONLY_HERD = "herd"  # the herd's name, in tables without a `herd` column
 DATA = Path(__file__).with_name("data")
 Cells = Iterator[tuple[str, str, dict[str, str]]]  # each row's place, layout, and text by column
 
 
 def winter_and_month(date: datetime.date) -> tuple[int, int]:
-    """Winters are named by the July before them, and months count from August."""
+    """Return the winter and the month of a date.
+
+    A winter is named by the July before it, and months count from 0 in August.
+    """
     return divmod(12 * date.year + date.month - 8, 12)
 
 
@@ -174,7 +178,9 @@ def columns(table: str) -> list[str]:
 
 
 def read_rows(table: str, path: Path) -> list:
-    rows, read = [], _packaged_cells if path.parent == DATA else _users_cells
+    """Return the validated rows of `table`, read from `path`; raise DataError at a bad one."""
+    rows = []
+    read = _packaged_cells if path.parent == DATA else _users_cells
     layouts = [table, "herd_removals"] if table == "removals" else [table]
     for place, layout, cells in read(path, layouts):
         values = {name: cell or None for name, cell in cells.items()}
@@ -188,16 +194,17 @@ def read_rows(table: str, path: Path) -> list:
 
 
 def _packaged_cells(path: Path, layouts: list[str]) -> Cells:
-    """Without pandas, since these files are read whenever the study is defined."""
+    """Yield the rows of a table that is shipped with wildsim.
+
+    It does without pandas, since these files are read whenever the study is defined.
+    """
     with path.open(encoding="utf-8", newline="") as file:
         for line, row in enumerate(csv.DictReader(file), start=2):
             yield f"{path}, line {line}", layouts[0], row
 
 
 def _users_cells(path: Path, layouts: list[str]) -> Cells:
-    from wildsim.tables.cells import is_not_recorded, words
-    from wildsim.tables.options import Notes, ReadOptions
-    from wildsim.tables.read import read_table
+    from wildsim.tables import Notes, ReadOptions, is_not_recorded, read_table, words
 
     def fitting(row: Sequence[str]) -> list[str]:
         present = {"herd", *map(words, row)}

@@ -24,10 +24,14 @@ _compiling = threading.Lock()
 
 
 class Kernel:
-    """The compiled functions. Records are their arguments, so one serves every data set."""
+    """The sampler's compiled functions.
+
+    They take the records as arguments, so one kernel serves every data set of the same shapes.
+    """
 
     def __init__(self, model: HerdModel, sampling: Sampling, like: Records) -> None:
-        self.posterior, self._sampling = Posterior(model, like), sampling
+        self.posterior = Posterior(model, like)
+        self._sampling = sampling
         self._gradient = jax.jit(jax.value_and_grad(self._energy, has_aux=True))  # traced once
         self.evaluate = compiled(self._gradient)
         self.trajectory = compiled(self._trajectory)
@@ -35,6 +39,7 @@ class Kernel:
 
     @staticmethod
     def shared(model: HerdModel, sampling: Sampling, like: Records) -> "Kernel":
+        """Return the kernel for this model, sampling and shape of records, building it once."""
         shapes = [array.shape for array in like.present().values()]
         key = repr((model, sampling.max_tree_depth, sampling.rate_updates, shapes))
         with _compiling:
@@ -67,7 +72,10 @@ class Kernel:
         whitening: Whitening,
         records: Records,
     ) -> tuple[Point, Quantities]:
-        """One NUTS transition from a point, with its energy and gradient."""
+        """Make one NUTS transition, and return the new point and the sampler's statistics.
+
+        `start` holds the point to move from, with its energy and gradient.
+        """
         origin, energy, gradient = start
         zero = jnp.zeros(whitening.size)
         _, pull_back = jax.vjp(partial(whitening.moved, origin), zero)
@@ -97,7 +105,7 @@ class Kernel:
 
 
 class Chain:
-    """Starts at a random point about the mode."""
+    """One Markov chain, which starts at a random point about the mode."""
 
     def __init__(
         self,
@@ -108,7 +116,9 @@ class Chain:
         step_size: float,
         random: np.random.Generator,
     ) -> None:
-        self._kernel, self._random, self.step_size = kernel, random, step_size
+        self._kernel = kernel
+        self._random = random
+        self.step_size = step_size
         self._whitening, self._records = jax.device_put((whitening, records))
         self.point = whitening.moved(mode, random.normal(size=whitening.size))
         ridge = kernel.posterior.ridge
@@ -116,7 +126,7 @@ class Chain:
         (self._energy, _), self._gradient = kernel.evaluate(self.point, self._records)
 
     def warm_up(self, iterations: int, target_acceptance: float) -> list[Point]:
-        """Tune the step size by stochastic approximation, and give the points visited.
+        """Tune the step size by stochastic approximation, and return the points visited.
 
         NumPyro's own tuning restarts near the end, and so leaves a short warm-up's steps too small.
         """
@@ -128,8 +138,9 @@ class Chain:
         return visited
 
     def draw(self) -> dict[str, np.ndarray]:
-        """One iteration: the parameters and states, and the sampler's statistics."""
-        kernel, records = self._kernel, self._records
+        """Run one iteration, and return the parameters, states and sampler's statistics."""
+        kernel = self._kernel
+        records = self._records
         keys = self._random.integers(2**32, size=(2, 2), dtype=np.uint32)
         start = (self.point, self._energy, self._gradient)
         point, statistics = kernel.trajectory(
@@ -145,12 +156,13 @@ class Chain:
 def start_chains(
     model: HerdModel, sampling: Sampling, records: Records, random: np.random.Generator
 ) -> list[Chain]:
-    """Chains from scattered starts, yet to be warmed up.
+    """Return chains at scattered starting points, yet to be warmed up.
 
     A pilot chain finds the variances' rough sizes, and the coordinates are whitened for those.
     """
     kernel = Kernel.shared(model, sampling, records)
-    posterior, on_device = kernel.posterior, jax.device_put(records)
+    posterior = kernel.posterior
+    on_device = jax.device_put(records)
     spreads = {name: posterior.slices[name].start for name in posterior.spreads}
     held = np.array(list(spreads.values()))
 

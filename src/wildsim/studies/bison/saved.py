@@ -28,7 +28,7 @@ class SavedFit:
 
     @property
     def draws(self) -> Arrays:
-        """(draws, ...), over all chains."""
+        """The draws of all chains together, as (draws, ...), by name."""
         return {name: one.reshape(-1, *one.shape[2:]) for name, one in self.chains.items()}
 
     @property
@@ -36,7 +36,10 @@ class SavedFit:
         return self.records.labels(self.model.herds)
 
     def counted(self, totals: np.ndarray, every: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and SD of a summer count of `totals`, (draws, years, herds)."""
+        """Return the mean and the SD of a summer count of `totals` (draws, years, herds).
+
+        If `totals` comes from thinned draws, `every` is the step between them.
+        """
         draws = self.draws
         known = np.full(len(draws["count_sd"]), self.model.priors.sightability)
         seen = draws.get("sightability", known)
@@ -45,7 +48,7 @@ class SavedFit:
 
     @property
     def last_total(self) -> np.ndarray:
-        """(draws,): all herds in the last July."""
+        """The total of all herds in the last July, as (draws,)."""
         return self.draws["herd_total"][:, -1].sum(axis=-1)
 
     @property
@@ -54,6 +57,7 @@ class SavedFit:
 
 
 def open_fit(folder: Path, name: str, model: HerdModel) -> SavedFit:
+    """Return the fit that was saved in `folder` as `name`.nc and `name`.csv."""
     with xr.open_datatree(folder / f"{name}.nc", engine="h5netcdf") as tree:
         groups = {
             group: {str(key): array.to_numpy() for key, array in node.data_vars.items()}
@@ -61,7 +65,9 @@ def open_fit(folder: Path, name: str, model: HerdModel) -> SavedFit:
         }
         attributes = tree["posterior"].attrs
     chains = groups["posterior"]
-    truth = {k.removeprefix("true_"): v for k, v in groups.get("constant_data", {}).items()}
+    truth = {
+        key.removeprefix("true_"): array for key, array in groups.get("constant_data", {}).items()
+    }
     return SavedFit(
         name,
         model,
@@ -76,5 +82,6 @@ def open_fit(folder: Path, name: str, model: HerdModel) -> SavedFit:
 
 
 def interval(draws: np.ndarray, digits: int) -> str:
+    """Return the draws' mean and central 95% interval as text, such as "0.94 (0.92 to 0.96)"."""
     lower, upper = np.quantile(draws, [0.025, 0.975])
     return f"{draws.mean():,.{digits}f} ({lower:,.{digits}f} to {upper:,.{digits}f})"

@@ -5,15 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from wildsim.config.settings import (
-    Count,
-    KeyedError,
-    Probability,
-    Settings,
-    require_beta,
-    unknown,
-    validate,
-)
+from wildsim import Settings
+from wildsim.config import Count, KeyedError, Probability, require_beta, unknown, validate
 from wildsim.studies.bison.names import REMOVAL_CLASSES, ROUTES, STAGES, TERMS
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -25,7 +18,7 @@ ByTerm = Annotated[list[float], Field(min_length=len(TERMS), max_length=len(TERM
 
 
 class Beta(Settings):
-    """Given by mean and standard deviation, or as the list of its two shapes."""
+    """A Beta prior, given by its mean and standard deviation, or as the list of its two shapes."""
 
     mean: Share
     sd: PositiveFloat
@@ -59,7 +52,7 @@ class LogNormal(Settings):
 
 
 class Priors(Settings):
-    """Those in a tuple are by herd."""
+    """The priors of a fit. A tuple holds one prior for each herd."""
 
     adult_survival: tuple[Beta, ...]
     calf_survival: tuple[Beta, ...]
@@ -86,7 +79,10 @@ class Priors(Settings):
     @field_validator("sightability", mode="wrap")
     @classmethod
     def _known_or_beta(cls, given: object, check: Callable[[object], object]) -> object:
-        """So that an error names the one form that was meant."""
+        """Validate sightability as either a Beta prior or a known value.
+
+        The form is chosen first, so that an error names only the one that was meant.
+        """
         if isinstance(given, list | dict):
             return validate(Beta, given)
         try:

@@ -6,8 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from wildsim import Analysis, Cost, Estimator, Scenario, Study
-from wildsim.config.layers import merge
-from wildsim.config.settings import KeyedError, validate
+from wildsim.config import KeyedError, merge, validate
 from wildsim.errors import DataError, SettingsError
 from wildsim.studies.bison.fits import PlannedFit, plan_fits
 from wildsim.studies.bison.names import HERDS
@@ -20,6 +19,7 @@ Settings = BisonSettings
 
 
 def define_study(settings: BisonSettings) -> Study:
+    """Return the study: the single fits and, unless it is turned off, the simulation study."""
     if missing := [name for name in ("numpyro", "arviz") if find_spec(name) is None]:
         raise SettingsError(
             f"the bison study needs {' and '.join(missing)}; install the extra `bayes`. "
@@ -74,7 +74,8 @@ def _estimator(settings: BisonSettings, name: str) -> Estimator:
 
 
 def _analysis(settings: BisonSettings, name: str, plan: PlannedFit) -> Analysis:
-    fit, is_simulated = plan.options, plan.data is None
+    fit = plan.options
+    is_simulated = plan.data is None
     data = settings.simulation if is_simulated else [list(fit.files), fit.first_year, fit.last_year]
     return Analysis(
         "wildsim.studies.bison.analysis:fit_and_save",

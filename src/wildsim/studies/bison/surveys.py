@@ -9,7 +9,10 @@ from wildsim.studies.bison.records import Array
 def draw_composition(
     random: np.random.Generator, sizes: Array, shares: Array, concentration: Array | None
 ) -> np.ndarray:
-    """Dirichlet-multinomial counts, (..., classes); multinomial without a `concentration`."""
+    """Draw Dirichlet-multinomial counts, as (..., classes).
+
+    Without a `concentration`, the counts are multinomial.
+    """
     sizes = np.rint(sizes).astype(int)
     shape = np.broadcast_shapes((*sizes.shape, 1), shares.shape)
     if concentration is not None:
@@ -26,12 +29,12 @@ def draw_winter_counts(random: np.random.Generator, mean: Array, precision: Arra
 
 
 def collar_shares(animals: Array, offset: float) -> Array:
-    """Each area's share of its own herd."""
+    """Return each area's share of its own herd."""
     return (animals + offset) / ((animals + offset) @ (AREA_TO_HERD @ AREA_TO_HERD.T))
 
 
 def draw_collars(random: np.random.Generator, collars: Array, shares: Array) -> np.ndarray:
-    """Collared animals by area, from `collars` (..., herds)."""
+    """Draw the numbers of collared animals in each area, from `collars` (..., herds)."""
     by_herd = [
         draw_composition(random, collars[..., herd], shares[..., areas > 0], None)
         for herd, areas in enumerate(AREA_TO_HERD.T)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wildsim.config.settings import unknown
+from wildsim.config import unknown
 from wildsim.errors import DataError
 from wildsim.studies.bison.names import AREAS, HERDS, MONTHS, PLACES
 from wildsim.studies.bison.records import Records, day_of_winter, step_days
 from wildsim.studies.bison.rows import Removals, columns, read_rows, winter_and_month
 
-LEAST_YEARS, MAX_HERDS = 3, 12
+LEAST_YEARS = 3
+MAX_HERDS = 12
 _SURVEYS = ("summer_counts", "ground", "calves", "bachelors", "survival")
 
 
@@ -31,7 +32,10 @@ def read_field_data(
     last_year: int | None = None,
     first_herds: Sequence[str] = (),
 ) -> FieldData:
-    """Rows outside the years are left out. Stages are followed from the first ground survey."""
+    """Read and check the tables in `files`, and return them as the model's arrays.
+
+    Rows outside the years are left out. Stages are followed from the first ground survey.
+    """
     rows = defaultdict(list, {table: read_rows(table, path) for table, path in files.items()})
     counted = [row.year for row in rows["summer_counts"]]
     for year in (first_year, last_year):
@@ -45,7 +49,8 @@ def read_field_data(
         cause = f"a fit needs {LEAST_YEARS} Julys from its first ground survey to its last year"
         raise DataError(f"{files['ground']}: {cause}, but has {len(staged)}")
 
-    herds, warnings = _herds(rows, files, staged, first_herds), list[str]()
+    herds = _herds(rows, files, staged, first_herds)
+    warnings: list[str] = []
     if joint and (herds != HERDS or not isinstance(rows["removals"][0], Removals)):
         cause = "the movement model is of Yellowstone: it needs the herds central and northern"
         raise DataError(f"{files['summer_counts']}: {cause}, and removals by boundary")
@@ -55,8 +60,7 @@ def read_field_data(
         if total:
             warnings.append(
                 f"{files['removals'].name} has {total:,} removals in the winter of {years[-1]},"
-                f" which"
-                " follows the last count, so no fit uses them. To forecast with them, set"
+                " which follows the last count, so no fit uses them. To forecast with them, set"
                 f" `forecast: {{removals: [{total}]}}`."
             )
     records = Records(
@@ -84,7 +88,10 @@ def read_field_data(
 def _herds(
     rows: Mapping[str, list], files: Mapping[str, Path], years: range, first: Sequence[str]
 ) -> tuple[str, ...]:
-    """Those that were counted. No herd is fitted without a count and a ground survey of its own."""
+    """Return the names of the herds that were counted, beginning with those in `first`.
+
+    A herd without a count and a ground survey of its own is refused.
+    """
     named = dict.fromkeys(row.herd for row in rows["summer_counts"])
     for row in (row for table in (*_SURVEYS, "removals") for row in rows[table]):
         if not isinstance(row, Removals) and row.herd not in named:
@@ -143,17 +150,17 @@ def _each_winter(rows: Sequence, winters: range, path: Path, herd: str = "") -> 
             raise DataError(f"{row.place}: a second row for the winter of {row.winter}")
     if missing := [winter for winter in winters if winter not in found]:
         need = f"every winter from {winters[0]} to {winters[-1]} needs one"
-        raise DataError(
-            f"{path}: no row for the winter of {missing[0]}{herd and f' in {herd!r}'}; {need}"
-        )
+        in_herd = f" in {herd!r}" if herd else ""
+        raise DataError(f"{path}: no row for the winter of {missing[0]}{in_herd}; {need}")
     return [found[winter] for winter in winters]
 
 
 def _by_herd(
     rows: Mapping[str, list], table: str, years: range, herds: Sequence[str], blank: float
 ) -> np.ndarray:
-    """(years, herds, repeated surveys, columns)"""
-    names, surveys = columns(table)[2:], defaultdict(list)
+    """Return a table as (years, herds, repeated surveys, columns), padded with `blank`."""
+    names = columns(table)[2:]
+    surveys = defaultdict(list)
     for row in rows[table]:
         if row.year in years:
             at = years.index(row.year), herds.index(row.herd)
@@ -167,7 +174,8 @@ def _by_herd(
 
 def _flights(rows: Sequence, winters: range) -> tuple[np.ndarray, np.ndarray]:
     days = np.array([step_days(winter) for winter in winters], float)
-    counts, flown = np.full((*days.shape, len(PLACES)), np.nan), set()
+    counts = np.full((*days.shape, len(PLACES)), np.nan)
+    flown = set()
     for row in rows:
         winter, month = winter_and_month(row.date)
         if winter in winters:

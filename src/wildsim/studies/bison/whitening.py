@@ -29,13 +29,16 @@ class Whitening(NamedTuple):
     coupling: Array  # (winters * states, shared): how the innovations' mode follows the rest
     rate_scale: Array  # (rates, rates), on their natural scale
     gibbon: GibbonRoutes | None = None
-    response: Array = None  # (2, shared, terms): to its coefficients, with and without themselves
+    # The response of the shared coordinates to the direct Gibbon route's coefficients, first with
+    # and then without the rows of those coefficients themselves.
+    response: Array = None  # (2, shared, terms)
 
     @property
     def size(self) -> int:
         return self.shared_scale.shape[1] + len(self.coupling)
 
     def moved(self, origin: Point, position: Array) -> Point:
+        """Return the point that lies at `position`, in whitened coordinates, from `origin`."""
         cut = self.shared_scale.shape[1]
         felt = self.shared_scale @ position[:cut]
         shared = origin.shared + felt
@@ -57,7 +60,10 @@ class Whitening(NamedTuple):
 
 
 def find_mode(energy: Energy, start: Point, held: np.ndarray) -> Point:
-    """With the `held` shared coordinates fixed: a joint mode would shrink variances to nothing."""
+    """Return the posterior's mode, with the `held` shared coordinates fixed.
+
+    They are fixed because a joint mode would shrink the variances to nothing.
+    """
     units = np.full(len(start.shared), _SHARED_UNIT)
     units[held] = 0
 
@@ -73,7 +79,8 @@ def find_mode(energy: Energy, start: Point, held: np.ndarray) -> Point:
             return value, gradient
         return 1e30, np.zeros_like(gradient)  # The line search backs away from this.
 
-    origin, options = np.zeros(len(units) + start.innovations.size), {"maxiter": 1000, "ftol": 1e-8}
+    origin = np.zeros(len(units) + start.innovations.size)
+    options = {"maxiter": 1000, "ftol": 1e-8}
     found = optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options)
     return point(found.x)
 
@@ -86,9 +93,10 @@ def whiten(
     rates: slice,
     ridge: np.ndarray,
 ) -> Whitening:
-    """The `spreads`, at those coordinates, are scaled by their curvature at a `typical` point.
+    """Return the whitening that the curvature at the `mode` gives.
 
-    `rates` and `ridge` are as in `Posterior`.
+    `spreads` maps the name of each spread to its coordinate. The spreads are scaled by their
+    curvature at a `typical` point instead. `rates` and `ridge` are as in `Posterior`.
     """
     held = np.array(list(spreads.values()))
     kinds = ["process" if name in _PROCESS_SPREADS else "observation" for name in spreads]
@@ -121,7 +129,7 @@ def whiten(
 
 
 def _differences(energy: Energy, at: Point, part: str, columns: np.ndarray) -> list[Point]:
-    """The gradient's rate of change with each of those columns of one part of the point."""
+    """Return the gradient's rate of change with each of `columns` of one `part` of the point."""
     _, base = energy(at)
     rows = []
     for column in columns:

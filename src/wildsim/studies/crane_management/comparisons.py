@@ -12,12 +12,17 @@ OUTCOMES = ("p_objective", "mean_harvest")
 
 
 def outcomes(summary: pd.DataFrame, scenarios: list[str]) -> pd.DataFrame:
-    """By scenario: each outcome's mean, its `_mcse`, and the paper's value, `_published`."""
+    """Return a table of the outcomes, with a row for each scenario.
+
+    Each outcome has three columns: its mean, its Monte Carlo standard error (`_mcse`), and the
+    paper's value (`_published`).
+    """
     means = summary[summary.measure == "mean"]
     table = pd.DataFrame(index=pd.Index(scenarios, name="scenario"))
     for k, outcome in enumerate(OUTCOMES):
         rows = means[means.estimand == outcome].set_index("scenario")
-        table[outcome], table[f"{outcome}_mcse"] = rows.value, rows.mcse
+        table[outcome] = rows.value
+        table[f"{outcome}_mcse"] = rows.mcse
         paper = {name: values[k] for name, values in published.OUTCOMES.items()}
         table[f"{outcome}_published"] = pd.Series(paper, dtype=float)
     return table
@@ -26,7 +31,11 @@ def outcomes(summary: pd.DataFrame, scenarios: list[str]) -> pd.DataFrame:
 def value_of_information(
     table: pd.DataFrame, designs: Mapping[str, ManagementScenario]
 ) -> pd.DataFrame:
-    """The paper's pairs that ran, and for any scenario outside them, its change from the first."""
+    """Return the change in each outcome between pairs of scenarios, with a row for each pair.
+
+    The pairs are those of the paper's that ran. Any scenario outside them is compared with the
+    first scenario that is in a pair or, if there are no pairs, with the first of all.
+    """
     pairs = [pair for pair in published.CHANGES if set(pair) <= set(table.index)]
     paired = {name for pair in pairs for name in pair}
     first, *others = sorted(table.index, key=lambda name: name not in paired)
@@ -48,7 +57,9 @@ def value_of_information(
 
 
 def _difference(before: ManagementScenario, after: ManagementScenario) -> str:
-    old, new = before.definition, after.definition
+    """Say in words what is new in the scenario `after`."""
+    old = before.definition
+    new = after.definition
     found = [f"{new.rule} rule"] if old.rule != new.rule else []
     if old.counts != new.counts:
         found.append(f"{new.counts} counts")

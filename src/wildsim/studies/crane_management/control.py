@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wildsim.config.settings import File, KeyedError, Settings
+from wildsim import Settings
+from wildsim.config import File, KeyedError
 
 INSTALL = "install the extra `bayes` (in the project's folder: python -m pip install -e '.[bayes]')"
 
@@ -45,10 +46,11 @@ class PartialControl(Settings):
     example: Example
 
     def described(self) -> dict[str, Any]:
-        """What the fitted rates depend on, beside the table's contents."""
+        """Return the settings that the fitted rates depend on, besides the table's contents."""
         source = {"sheet", "decimal"} if self.table else {"example"}
         return self.model_dump(include={"regression", *source})
 
 
 def can_regress() -> bool:
+    """Return whether the packages that the regression needs are installed."""
     return all(find_spec(package) for package in ("numpyro", "jax"))

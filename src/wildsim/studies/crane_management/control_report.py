@@ -6,18 +6,22 @@ from pathlib import Path
 import pandas as pd
 from scipy.special import chdtrc
 
-from wildsim.report.page import Page
+from wildsim import Page
 from wildsim.studies.crane_management import figures
 from wildsim.studies.crane_management.control import INSTALL, PartialControl
 from wildsim.studies.crane_management.harvest_table import read_records
-from wildsim.tables.options import Notes
+from wildsim.tables import Notes
 
-_MAX_R_HAT, _MIN_EFFECTIVE_DRAWS = 1.01, 400
+_MAX_R_HAT = 1.01
+_MIN_EFFECTIVE_DRAWS = 400
 _OVERDISPERSION_LEVEL = 0.01
 
 
 def add_partial_control(page: Page, control: PartialControl, results: Path | None) -> None:
-    """`results` is None if the regression could not be run."""
+    """Add the section on how fully hunters take their allocations.
+
+    `results` is None if the regression could not be run.
+    """
     page.heading("Partial controllability")
     if results is None:
         page.warning(
@@ -73,8 +77,10 @@ def add_partial_control(page: Page, control: PartialControl, results: Path | Non
 
 
 def _warnings(rates: pd.DataFrame, records: pd.DataFrame) -> list[str]:
+    """Return any warnings that the sampler did not converge, or that harvests are overdispersed."""
     found = []
-    r_hat, effective = rates.r_hat.max(), rates.effective_draws.min()
+    r_hat = rates.r_hat.max()
+    effective = rates.effective_draws.min()
     divergences = rates.divergences.iloc[0]
     if divergences or not (r_hat <= _MAX_R_HAT and effective >= _MIN_EFFECTIVE_DRAWS):
         found.append(

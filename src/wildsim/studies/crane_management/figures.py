@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wildsim.report.style import GREY, PALETTE, TRUTH, panels, shared_legend
+from wildsim import panels
+from wildsim.management.adaptive import MODELS
+from wildsim.report import GREY, PALETTE, TRUTH, shared_legend
 from wildsim.studies.crane_management.scenarios import ManagementScenario
-from wildsim.studies.crane_management.settings import MODELS
-from wildsim.study.results import Z_95
+from wildsim.study import Z_95
 
 Designs = Mapping[str, ManagementScenario]
 
@@ -20,12 +21,14 @@ MODEL_LABELS = {
     for k, model in enumerate(MODELS)
 }
 _MODEL_COLOURS = dict(zip(MODELS, [*PALETTE[:6], TRUTH], strict=True))
-_OURS, _PAPER, _OBJECTIVE = PALETTE[0], PALETTE[4], PALETTE[2]
+_OURS = PALETTE[0]
+_PAPER = PALETTE[4]
+_OBJECTIVE = PALETTE[2]
 _THOUSANDS = "{x:,.0f}"
 
 
 def beside_published(table: pd.DataFrame, labels: list[str], changes: bool = False) -> Figure:
-    """Both outcomes, or their changes, with a line for each row of `table`."""
+    """Plot both outcomes, or their changes, beside the paper's, a line for each row of `table`."""
     figure, axes = panels(2, height=0.6 + 0.24 * len(table), sharey=True)
     titles = {
         "p_objective": "probability of the objective",
@@ -50,6 +53,7 @@ def beside_published(table: pd.DataFrame, labels: list[str], changes: bool = Fal
 
 
 def population(summary: pd.DataFrame, designs: Designs) -> Figure:
+    """Draw each scenario's population by year, over the range of its objective."""
     figure, each = _by_scenario(designs, "Population (birds)")
     for name, panel in each:
         objective = designs[name].settings.objective
@@ -61,6 +65,7 @@ def population(summary: pd.DataFrame, designs: Designs) -> Figure:
 
 
 def harvest(summary: pd.DataFrame, designs: Designs) -> Figure:
+    """Draw each scenario's harvest by year, with its mean quota where that is recorded."""
     figure, each = _by_scenario(designs, "Harvest (birds)")
     for name, panel in each:
         _bands(panel, _series(summary, name, "harvest"))
@@ -72,6 +77,7 @@ def harvest(summary: pd.DataFrame, designs: Designs) -> Figure:
 
 
 def objective_by_year(summary: pd.DataFrame, designs: Designs) -> Figure:
+    """Draw each scenario's share of replicates that are within the objective, by year."""
     figure, each = _by_scenario(designs, "Share of replicates within the objective", height=1.4)
     for name, panel in each:
         panel.plot(_series(summary, name, "within_objective")["mean"])
@@ -81,6 +87,7 @@ def objective_by_year(summary: pd.DataFrame, designs: Designs) -> Figure:
 
 
 def weights(summary: pd.DataFrame, designs: Designs) -> Figure:
+    """Draw the mean weight of each of a scenario's models, by year."""
     figure, each = _by_scenario(designs, "Mean model weight")
     for name, panel in each:
         for model in designs[name].models:
@@ -93,10 +100,12 @@ def weights(summary: pd.DataFrame, designs: Designs) -> Figure:
 
 
 def policies(table: pd.DataFrame, designs: Designs) -> Figure:
+    """Draw each scenario's quota by year and count, under the replicate's own counts."""
     figure, each = _by_scenario(designs, "Count (birds)", height=2.2)
     shown = []
     for name, panel in each:
-        rows, objective = table[table.scenario == name], designs[name].settings.objective
+        rows = table[table.scenario == name]
+        objective = designs[name].settings.objective
         quota = rows.pivot(index="state", columns="year", values="quota")
         scale = {"cmap": "YlGnBu", "vmin": 0, "vmax": max(table.quota.max(), 1)}
         mesh = panel.pcolormesh(quota.columns, quota.index, quota, rasterized=True, **scale)
@@ -113,7 +122,10 @@ def policies(table: pd.DataFrame, designs: Designs) -> Figure:
 
 
 def harvest_rates(rates: pd.DataFrame, records: pd.DataFrame) -> Figure:
-    """`rates` has a row for each state and, if they are known, the column `true_rate`."""
+    """Plot each state's fitted harvest rate beside its yearly rates in `records`.
+
+    `rates` has a row for each state and, if the true rates are known, the column `true_rate`.
+    """
     figure, (panel,) = panels(1, height=0.8 + 0.3 * len(rates))
     rows = pd.Series(np.arange(len(rates)), rates.state)
     observed = records.harvest / records.allocation
@@ -144,7 +156,7 @@ def _by_scenario(
 
 
 def _series(summary: pd.DataFrame, scenario: str, estimand: str) -> pd.DataFrame:
-    """Years by measures."""
+    """Return one estimand's summary, with a row for each year and a column for each measure."""
     rows = summary[(summary.scenario == scenario) & (summary.estimand == estimand)]
     return rows.pivot(index="year", columns="measure", values="value")
 

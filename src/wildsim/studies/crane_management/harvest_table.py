@@ -9,9 +9,7 @@ import numpy as np
 
 from wildsim.errors import DataError
 from wildsim.studies.crane_management.control import Example, PartialControl
-from wildsim.tables.cells import is_total, words
-from wildsim.tables.options import Notes, ReadOptions
-from wildsim.tables.read import read_table, without_margins
+from wildsim.tables import Notes, ReadOptions, is_total, read_table, without_margins, words
 
 COLUMNS = ("state", "year", "allocation", "harvest")
 _LARGEST = 10**9
@@ -31,7 +29,7 @@ class StateHarvest(NamedTuple):
 def read_records(
     path: Path, control: PartialControl, notes: Notes | None = None
 ) -> list[StateHarvest]:
-    """Every row, checked; those without an allocation or a harvest as well."""
+    """Check and return every row of the table, even one without an allocation or a harvest."""
     records: dict[tuple[str, int], StateHarvest] = {}
     spellings: dict[str, str] = {}
     for place, state, year, allocation, harvest in _rows(path, control, notes or Notes()):
@@ -60,7 +58,9 @@ def read_records(
 
 
 def simulate_records(example: Example, stream: np.random.Generator) -> list[StateHarvest]:
-    records, spread = [], example.allocation_log_sd
+    """Return made-up records by state and year: lognormal allocations, and Poisson harvests."""
+    records = []
+    spread = example.allocation_log_sd
     for k, (rate, mean) in enumerate(zip(example.rates, example.allocations, strict=True)):
         for year in range(example.first_year, example.last_year + 1):
             allocation = max(round(mean * stream.lognormal(-(spread**2) / 2, spread)), 1)
@@ -72,7 +72,10 @@ def simulate_records(example: Example, stream: np.random.Generator) -> list[Stat
 def _rows(
     path: Path, control: PartialControl, notes: Notes
 ) -> Iterator[tuple[str, str, float, float, float]]:
-    """Each row's place in the file, and its values in the order of COLUMNS; NaN where blank."""
+    """Yield each row's place in the file, and then its values in the order of COLUMNS.
+
+    A blank number is NaN.
+    """
 
     def is_header(row: Sequence[str]) -> bool:
         return set(COLUMNS) <= set(map(words, row))

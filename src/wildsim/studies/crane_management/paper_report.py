@@ -4,18 +4,21 @@ from functools import partial
 
 import pandas as pd
 
-from wildsim.report.page import Page, with_error
+from wildsim import Page, with_error
 from wildsim.studies.crane_management import figures, published
 from wildsim.studies.crane_management.scenarios import ManagementSettings
 
 DASH = "\N{EN DASH}"
-# Agreement with the paper, in probability and as a share of its harvest.
-_CLOSE_PROBABILITY, _CLOSE_HARVEST = 0.02, 0.06
+# A result agrees with the paper's if it is this close: in probability, and as a share of the
+# paper's harvest.
+_CLOSE_PROBABILITY = 0.02
+_CLOSE_HARVEST = 0.06
 
 
 def add_published(
     page: Page, table: pd.DataFrame, summary: pd.DataFrame, settings: ManagementSettings
 ) -> None:
+    """Add the section that compares this run with the paper, for the scenarios that both have."""
     table = table.dropna(subset="p_objective_published")
     if table.empty:
         return
@@ -48,7 +51,9 @@ def add_published(
 
 
 def _add_yearly_ranges(page: Page, means: pd.DataFrame, scenarios: list[str]) -> None:
-    rows, shown = [], []
+    """Add the table of the lowest and highest yearly means, beside the paper's."""
+    rows = []
+    shown = []
     for name in scenarios:
         cells = {"scenario": name}
         kinds = ("within_objective", "probability", 2), ("harvest", "harvest", 0)
@@ -59,7 +64,7 @@ def _add_yearly_ranges(page: Page, means: pd.DataFrame, scenarios: list[str]) ->
             ends = yearly.loc[[yearly.value.idxmin(), yearly.value.idxmax()]]
             rows.append((name, estimand, *ends.value, *ends.mcse, *paper))
             cells[title] = " to ".join(
-                with_error(e.value, e.mcse, digits) for e in ends.itertuples()
+                with_error(end.value, end.mcse, digits) for end in ends.itertuples()
             )
             cells[f"published {title}"] = " to ".join(f"{end:,.{digits}f}" for end in paper)
         shown.append(cells)
@@ -80,6 +85,7 @@ def _add_yearly_ranges(page: Page, means: pd.DataFrame, scenarios: list[str]) ->
 
 
 def _explain(page: Page, means: pd.DataFrame, settings: ManagementSettings) -> None:
+    """Add the likely reasons why the harvests differ from the paper's."""
     year = settings.timing.burn_in_years
     ended = means[(means.estimand == "abundance") & (means.year == year)].value.iloc[0]
     used = f" This run uses {', '.join(settings.readings)}." if settings.readings else ""
@@ -87,13 +93,11 @@ def _explain(page: Page, means: pd.DataFrame, settings: ManagementSettings) -> N
         [
             (
                 "Why the harvests differ.",
-                f"Before any harvest, the paper's population falls to about"
-                f" {published.BURN_IN_END:,}"
-                f" by year 20; here it is {ended:,.0f} in year {year}. The authors' birds seem to"
-                f" have"
-                " bred less near capacity than their equations say. The reading low_breeding"
-                " reproduces that fall and scenario 3's harvest, but takes scenarios 8 and 9 far"
-                " below the paper's.",
+                "Before any harvest, the paper's population falls to about"
+                f" {published.BURN_IN_END:,} by year 20; here it is {ended:,.0f} in year {year}."
+                " The authors' birds seem to have bred less near capacity than their equations say."
+                " The reading low_breeding reproduces that fall and scenario 3's harvest, but takes"
+                " scenarios 8 and 9 far below the paper's.",
             ),
             (
                 "Ties.",
@@ -110,6 +114,7 @@ def _explain(page: Page, means: pd.DataFrame, settings: ManagementSettings) -> N
 def shown_outcomes(
     table: pd.DataFrame, prefix: str, with_published: bool = True
 ) -> dict[str, list[str]]:
+    """Return the outcomes as columns of text, by title. `prefix` begins the titles of ours."""
     columns = {}
     for outcome, name, digits, paper_digits in (
         ("p_objective", "probability", 3, 2),
@@ -126,6 +131,7 @@ def shown_outcomes(
 
 
 def span(values: pd.Series, digits: int) -> str:
+    """Return the range of the values as text, or one figure if both ends read the same."""
     ends = (f"{value:,.{digits}f}" for value in (values.min(), values.max()))
     return DASH.join(dict.fromkeys(ends))
 
@@ -133,6 +139,5 @@ def span(values: pd.Series, digits: int) -> str:
 def _agreement(gaps: pd.Series, limit: float, form: str) -> str:
     far = gaps[gaps.abs() > limit]
     listed = ", ".join(f"{name} ({gap:{form}})" for name, gap in far.items())
-    return (
-        f"{len(gaps) - len(far)} of {len(gaps)} scenarios" + (listed and f"; not in {listed}") + "."
-    )
+    exceptions = f"; not in {listed}" if listed else ""
+    return f"{len(gaps) - len(far)} of {len(gaps)} scenarios{exceptions}."

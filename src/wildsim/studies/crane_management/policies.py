@@ -1,4 +1,7 @@
-"""The whole policy of each year of replicate 1. The replicates keep only the quota that was set."""
+"""The whole policy of each year of replicate 1.
+
+The stored replicates keep only the quota that was set, so this one is run again.
+"""
 
 from pathlib import Path
 
@@ -10,8 +13,12 @@ from wildsim.studies.crane_management.simulation import Rates, replicator_of
 
 
 def policies(study: Study, folder: Path, threads: int, rates: Rates = None) -> dict:
-    """One row for each adaptive scenario, year and state; `count` is that year's actual count."""
-    tables, seed = [], study.settings.seed
+    """Return the table `policies`, with a row for each adaptive scenario, year and state.
+
+    Its column `count` is that year's actual count. If no policy was solved, there is no table.
+    """
+    tables = []
+    seed = study.settings.seed
     designs = {name: s.settings for name, s in study.scenarios.items() if s.settings.adaptive}
     for name, design in designs.items():
         replicator = replicator_of(design, seed, rates)

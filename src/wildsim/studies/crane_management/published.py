@@ -15,7 +15,7 @@ OUTCOMES = {
     "adaptive_known_model": (1.00, 811),
 }
 
-# Table 1's ranges over the years: of that probability, and of the mean harvest.
+# Table 1 also gives the range over the years of that probability, and of the mean harvest.
 YEARLY_RANGES = dict(
     zip(
         OUTCOMES,
@@ -35,8 +35,9 @@ YEARLY_RANGES = dict(
 )
 BURN_IN_END = 18_890  # the unharvested population of year 20, read from its figures
 
-# Table 2: the changes in those two. It names no scenarios, so its rows are matched to pairs by
-# their differences in harvest. Its probabilities imply 0.86 for scenario 4.
+# Table 2 gives the changes in the probability and in the mean harvest. It names no scenarios, so
+# its rows are matched to pairs by their differences in harvest. Its probabilities imply 0.86 for
+# scenario 4.
 _BY_NUMBER = {
     (6, 9): (0.23, -170.45),
     (5, 9): (0.28, -163.34),

@@ -15,6 +15,7 @@ import pandas as pd
 from numpyro import diagnostics, distributions
 from numpyro.infer import MCMC, NUTS
 
+from wildsim import Study, stream
 from wildsim.jax_backend import compiled, jax
 from wildsim.studies.crane_management.control import PartialControl, Regression
 from wildsim.studies.crane_management.harvest_table import (
@@ -23,8 +24,6 @@ from wildsim.studies.crane_management.harvest_table import (
     simulate_records,
 )
 from wildsim.studies.crane_management.scenarios import NAME
-from wildsim.study.contract import Study
-from wildsim.study.seeds import stream
 
 _fitting = threading.Lock()
 
@@ -39,6 +38,7 @@ class RatePosterior(NamedTuple):
 
 
 def fit_rates(records: Sequence[StateHarvest], settings: Regression, seed: int) -> RatePosterior:
+    """Return the posterior of each state's harvest per unit of allocation, sampled by NUTS."""
     table = pd.DataFrame([record for record in records if record.is_informative])
     # A state's totals are sufficient for its rate.
     totals = table.groupby("state")[["allocation", "harvest"]].sum()
@@ -71,7 +71,10 @@ _fit_once = cache(fit_rates)
 
 
 def overall_rates(control: PartialControl, seed: int) -> np.ndarray:
-    """Draws of the whole harvest over the whole allocation. A process fits them once."""
+    """Return posterior draws of the whole harvest divided by the whole allocation.
+
+    Each process fits the regression only once.
+    """
     with _fitting:
         return _fit_once(tuple(records_of(control, seed)), control.regression, seed).overall.ravel()
 
@@ -83,7 +86,9 @@ def records_of(control: PartialControl, seed: int) -> list[StateHarvest]:
 
 
 def rate_tables(study: Study, folder: Path, threads: int) -> dict[str, pd.DataFrame]:
-    control, seed = study.settings.partial_control, study.settings.seed
+    """Fit the regression, and return tables of its posterior and of the records behind it."""
+    control = study.settings.partial_control
+    seed = study.settings.seed
     records = records_of(control, seed)
     posterior = fit_rates(records, control.regression, seed)
     rows = [

@@ -5,22 +5,34 @@ from typing import NamedTuple
 import numpy as np
 
 from wildsim.compiled import allocating_kernel, step
-from wildsim.studies.crane_management.adaptive import Manager, learn, manager_of, normalise, plan
-from wildsim.studies.crane_management.models import Knowledge
-from wildsim.studies.crane_management.population import (
+from wildsim.management.adaptive import (
+    DecisionProblem,
     Dynamics,
+    Formula,
+    Knowledge,
+    Manager,
+    SolvedPolicy,
     advance,
+    choose,
     draw_capacity,
     dynamics_of,
+    formula_of,
+    learn,
+    manager_of,
+    nearest_state,
+    normalise,
+    plan,
+    reactive_quota,
 )
-from wildsim.studies.crane_management.reactive import Formula, formula_of, reactive_quota
 from wildsim.studies.crane_management.scenarios import ManagementScenario
-from wildsim.studies.crane_management.solver import SolvedPolicy, choose
-from wildsim.studies.crane_management.transitions import DecisionProblem, nearest_state
 
 
 class History(NamedTuple):
-    """Each array has one row for each year, from year 1; NaN where there was no decision."""
+    """What happened in one replicate.
+
+    Each array has one row for each year, from year 1. The quota, the harvest and the policy are NaN
+    in years without a decision.
+    """
 
     birds: np.ndarray  # (years, stages)
     capacity: np.ndarray
@@ -42,27 +54,32 @@ class _Conditions(NamedTuple):
 
 
 class Replicator:
-    """Runs replicates of one scenario, one after another."""
+    """A runner of one scenario's replicates, one after another."""
 
     def __init__(
         self, design: ManagementScenario, burn_in: np.ndarray, rates: np.ndarray | None
     ) -> None:
-        """Each replicate draws its harvest rate from `rates`, if there are any."""
-        self._design, self._burn_in, self._rates = design, burn_in, rates
+        """Set up the scenario. Each replicate draws its harvest rate from `rates`, if given."""
+        self._design = design
+        self._burn_in = burn_in
+        self._rates = rates
         self._dynamics = dynamics_of(design.settings.population)
         self._formula = formula_of(design.settings.reactive)
-        self._manager, self._problem, self._solution = manager_of(design)
+        self._manager, self._problem, self._solution = manager_of(design.settings, design.models)
 
     def run(self, stream: np.random.Generator, keep_policy: bool = False) -> History | None:
-        """None if a year's policy did not settle."""
-        design, settings = self._design, self._design.settings
-        years, decision = settings.timing.years, settings.decision
+        """Run one replicate and return its history, or None if a year's policy did not settle."""
+        design = self._design
+        settings = self._design.settings
+        years = settings.timing.years
+        decision = settings.decision
+        policy_states = len(decision.states.values) if keep_policy else 0
         history = History(
             birds=np.pad(self._burn_in, [(0, settings.timing.decisions), (0, 0)]),
             capacity=draw_capacity(settings.population.capacity, years, stream),
             **{name: np.full(years, np.nan) for name in History._fields[2:6]},
             log_weights=np.zeros((years, len(design.models))),
-            policy=np.full((years, len(decision.states.values) * keep_policy), np.nan),
+            policy=np.full((years, policy_states), np.nan),
         )
         at_random = design.adaptive and decision.tie_break == "random"
         side = float(decision.tie_break == "largest")
@@ -74,7 +91,7 @@ class Replicator:
             tie_position=stream.random(years) if at_random else np.full(years, side),
             harvest_rate=np.nan if self._rates is None else float(stream.choice(self._rates)),
         )
-        self._solution.policy[:] = 0  # A replicate owes nothing to the one before.
+        self._solution.policy[:] = 0  # A replicate must not depend on the one before.
         planning = self._manager, self._problem, self._solution
         settled = _run(self._dynamics, self._formula, *planning, conditions, history, stream)
         return history if settled else None
@@ -91,7 +108,9 @@ def _run(
     history: History,
     stream: np.random.Generator,
 ) -> bool:
-    first, birds = conditions.first_decision, history.birds
+    """Fill in `history` year by year. Return False if a year's policy did not settle."""
+    first = conditions.first_decision
+    birds = history.birds
     for year in range(first + 1):
         _observe(history, year, conditions.count_error[year])
     normalise(history.log_weights[first])
@@ -100,7 +119,8 @@ def _run(
         if year == first or conditions.knows_structure:
             for stage in range(len(shares)):
                 shares[stage] = birds[year, stage] / max(_total(birds[year]), 1.0)
-        counts, capacity = history.counts[: year + 1], history.capacity[year]
+        counts = history.counts[: year + 1]
+        capacity = history.capacity[year]
         known = Knowledge(counts, history.juvenile_share[year], shares, capacity)
         if not len(manager.models):
             quota = reactive_quota(formula, counts, history.juvenile_share[: year + 1])
@@ -122,7 +142,8 @@ def _run(
         )
         _observe(history, year + 1, conditions.count_error[year + 1])
 
-        log_weights, taken = history.log_weights[year + 1], history.harvest[year : year + 1]
+        log_weights = history.log_weights[year + 1]
+        taken = history.harvest[year : year + 1]
         for k in range(len(log_weights)):
             log_weights[k] = history.log_weights[year, k]
         learn(manager, dynamics, known, taken, history.counts[year + 1], log_weights)

@@ -6,30 +6,30 @@ from pathlib import Path
 
 import pandas as pd
 
-from wildsim.report.page import Page, with_error
+from wildsim import Page, Study, with_error
+from wildsim.management.adaptive import MODELS, SHIPPED_OBJECTIVE
+from wildsim.report import unless_standard_is_needed
 from wildsim.studies.crane_management import comparisons, figures, published
 from wildsim.studies.crane_management.control_report import add_partial_control
 from wildsim.studies.crane_management.paper_report import DASH, add_published, shown_outcomes, span
-from wildsim.studies.crane_management.scaling import CRANE_OBJECTIVE
 from wildsim.studies.crane_management.scenarios import ManagementScenario, ManagementSettings
-from wildsim.studies.crane_management.settings import MODELS
-from wildsim.study.contract import Study
 
 
+@unless_standard_is_needed
 def write_report(study: Study, results: Path, threads: int) -> None:
+    """Write the report on the results in the folder `results`."""
     settings: ManagementSettings = study.settings
     summary = pd.read_parquet(results / "summary.parquet")
     table = comparisons.outcomes(summary, study.chosen_scenarios).dropna(subset="p_objective")
     designs = {name: settings.design(name) for name in table.index}
-    is_crane = settings.objective == CRANE_OBJECTIVE
-    for name in (
-        name for name, one in designs.items() if one.settings.objective != CRANE_OBJECTIVE
-    ):
-        table.loc[name, [f"{outcome}_published" for outcome in comparisons.OUTCOMES]] = None
+    is_crane = settings.objective == SHIPPED_OBJECTIVE
+    for name, design in designs.items():
+        if design.settings.objective != SHIPPED_OBJECTIVE:
+            table.loc[name, [f"{outcome}_published" for outcome in comparisons.OUTCOMES]] = None
+    opening = "Sandhill cranes: does" if is_crane else "Does"
     page = Page(
         results,
-        f"{'Sandhill cranes: does' if is_crane else 'Does'} adaptive harvest management meet the"
-        f" objective?",
+        f"{opening} adaptive harvest management meet the objective?",
         f"{settings.replicates:,} replicates of each scenario, after {published.CITATION}. "
         "Figures are means ± their Monte Carlo standard error.",
     )
@@ -58,13 +58,18 @@ def _add_answer(
     designs: Mapping[str, ManagementScenario],
     settings: ManagementSettings,
 ) -> None:
+    """Add the section on how often each scenario meets the objective, and what it harvests."""
     page.heading("The answer")
     page.text(
         f"The objective is a population of {settings.objective.lower:,} to "
         f"{settings.objective.upper:,} birds. Its probability is the share of the "
-        f"{settings.timing.decisions} managed years in which the true population meets it."
+        f"{settings.timing.decisions} managed years in which the true population meets it. "
+        "A quota and a harvest both count every bird killed."
     )
-    kinds = [f"{d.definition.rule} rule, {d.definition.counts} counts" for d in designs.values()]
+    kinds = [
+        f"{design.definition.rule} rule, {design.definition.counts} counts"
+        for design in designs.values()
+    ]
     page.items(
         (
             f"{kind.capitalize()}:",
@@ -93,7 +98,9 @@ def _add_answer(
     shown = pd.DataFrame(rows).assign(**shown_outcomes(table, "", with_published=False))
     caption = "The scenarios and their outcomes. Models are numbered as in the paper"
     if used := {model for design in designs.values() for model in design.models} - {"truth"}:
-        caption += ": " + ", ".join(text for m, text in figures.MODEL_LABELS.items() if m in used)
+        caption += ": " + ", ".join(
+            text for model, text in figures.MODEL_LABELS.items() if model in used
+        )
     ours = table.drop(columns=[f"{outcome}_published" for outcome in comparisons.OUTCOMES])
     page.table("outcomes", ours.reset_index(), f"{caption}.", shown)
 
@@ -101,6 +108,7 @@ def _add_answer(
 def _add_value_of_information(
     page: Page, table: pd.DataFrame, designs: Mapping[str, ManagementScenario]
 ) -> None:
+    """Add the section on how the outcomes change from one scenario to another."""
     page.heading("The value of information")
     changes = comparisons.value_of_information(table, designs)
     if changes.empty:
@@ -152,6 +160,7 @@ def _add_trajectories(
 def _add_learning(
     page: Page, summary: pd.DataFrame, designs: Mapping[str, ManagementScenario], results: Path
 ) -> None:
+    """Add the figures of the model weights and policies of any adaptive scenarios."""
     adaptive = {name: design for name, design in designs.items() if design.adaptive}
     if not adaptive:
         return

@@ -4,53 +4,22 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from wildsim.config.layers import merge
-from wildsim.config.readings import Readings
-from wildsim.config.settings import KeyedError, Settings, StudySettings, validate
-from wildsim.studies.crane_management.control import PartialControl
-from wildsim.studies.crane_management.scaling import (
-    CRANE_HARVESTS,
-    CRANE_STATES,
+from wildsim import Settings, StudySettings
+from wildsim.config import KeyedError, Readings, merge, validate
+from wildsim.management.adaptive import (
+    MODELS,
+    SHIPPED_HARVESTS,
+    SHIPPED_STATES,
+    Candidate,
+    Decision,
+    SharedSettings,
     holds,
     misfits,
     scaled_grid,
 )
-from wildsim.studies.crane_management.settings import (
-    MODELS,
-    Candidate,
-    CranePopulation,
-    Decision,
-    LogSd,
-    Models,
-    Objective,
-    Reactive,
-    Timing,
-)
+from wildsim.studies.crane_management.control import PartialControl
 
 NAME = "crane_management"
-
-
-class SharedSettings(Settings):
-    """What the scenarios share, and a scenario's `changes` may alter."""
-
-    objective: Objective
-    timing: Timing
-    count_log_sd: LogSd
-    population: CranePopulation
-    reactive: Reactive
-    models: Models
-    decision: Decision
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        windows = self.reactive.years + self.reactive.lag, self.models.moving_average.years
-        if self.timing.burn_in_years < max(windows):
-            cause = f"the reactive rule and the moving average need {max(windows)} years of counts"
-            raise KeyedError(("timing", "burn_in_years"), cause)
-        if len(self.models.matrix.survival) > (stages := len(self.population.survival)):
-            cause = f"has more stages than the population's {stages}"
-            raise KeyedError(("models", "matrix", "survival"), cause)
-        return self
 
 
 class Definition(Settings):
@@ -89,7 +58,8 @@ class ManagementScenario(NamedTuple):
 
     def check(self) -> None:
         """Refuse sizes that were left at the cranes' when the objective was changed."""
-        own, states = self.settings, self.settings.decision.states
+        own = self.settings
+        states = self.settings.decision.states
         formula = None if self.adaptive else own.reactive
         problems = list(misfits(own.objective, own.population, own.timing.years, formula))
         if self.adaptive and not holds(states, own.objective):
@@ -102,7 +72,10 @@ class ManagementScenario(NamedTuple):
             raise KeyedError(*problems[0], *problems[1:])
 
     def described(self) -> dict[str, Any]:
-        """Only what the results depend on, so that an edit reruns no other scenario."""
+        """Return only the settings that this scenario's results depend on.
+
+        An edit to any other setting then does not rerun this scenario.
+        """
         values = self.settings.model_dump(mode="json")
         described = {key: values[key] for key in ("objective", "timing", "population")}
         described["count_log_sd"] = self.count_log_sd
@@ -122,14 +95,18 @@ class ManagementSettings(StudySettings, SharedSettings, Readings):
     partial_control: PartialControl
 
     def design(self, scenario: str) -> ManagementScenario:
+        """Return the scenario, with its changes made to the shared settings.
+
+        The shipped grid of states is scaled if it does not hold the scenario's objective.
+        """
         definition = self.scenario_definitions[scenario]
         shared = self.model_dump(mode="json", include=set(SharedSettings.model_fields))
         with KeyedError.within("scenario_definitions", scenario, "changes"):
             own = validate(SharedSettings, merge([shared, definition.changes]))
         grid = own.decision
-        if grid.states == CRANE_STATES and not holds(grid.states, own.objective):
+        if grid.states == SHIPPED_STATES and not holds(grid.states, own.objective):
             scaled = scaled_grid(grid, own.objective)
-            harvests = scaled.harvests if grid.harvests == CRANE_HARVESTS else grid.harvests
+            harvests = scaled.harvests if grid.harvests == SHIPPED_HARVESTS else grid.harvests
             scaled = scaled.model_copy(update={"harvests": harvests})
             with KeyedError.within("decision"):
                 own = own.model_copy(update={"decision": validate(Decision, scaled.model_dump())})

@@ -5,16 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from wildsim.studies.crane_management.population import burn_in
+from wildsim import DataSetBatch, stream
+from wildsim.management import is_within
+from wildsim.management.adaptive import MAX_SWEEPS, StagedPopulation, Timing, burn_in
 from wildsim.studies.crane_management.replicate import History, Replicator
 from wildsim.studies.crane_management.scenarios import NAME, ManagementScenario
-from wildsim.studies.crane_management.settings import CranePopulation, Timing
-from wildsim.studies.crane_management.solver import MAX_SWEEPS
-from wildsim.study.batches import DataSetBatch, failed_simulation, join_data_sets
-from wildsim.study.results import Estimand
-from wildsim.study.seeds import stream
+from wildsim.study import Estimand, failed_simulation, join_data_sets
 
-Rates = Callable[[], np.ndarray] | None  # gives draws of the harvest over the quota
+# Such a function returns draws of the harvest divided by the quota.
+Rates = Callable[[], np.ndarray] | None
 
 
 def simulate(
@@ -23,7 +22,10 @@ def simulate(
     seed: int,
     rates: Rates = None,
 ) -> DataSetBatch:
-    """Without `rates`, the quota is taken exactly."""
+    """Run one replicate for each stream, and return their outcomes.
+
+    Without `rates`, the quota is taken exactly.
+    """
     histories = map(replicator_of(design, seed, rates).run, streams)
     cause = f"policy iteration did not settle in {MAX_SWEEPS} sweeps; lower decision.discount"
     return join_data_sets(
@@ -41,14 +43,16 @@ def replicator_of(design: ManagementScenario, seed: int, rates: Rates) -> Replic
 def _shared_burn_in(population: str, timing: Timing, seed: int) -> np.ndarray:
     # Replicates count from 1, so no scenario has this stream.
     return burn_in(
-        CranePopulation.model_validate_json(population), timing, stream(seed, NAME, "", 0)
+        StagedPopulation.model_validate_json(population), timing, stream(seed, NAME, "", 0)
     )
 
 
 def _outcomes(design: ManagementScenario, history: History, with_quota: bool) -> DataSetBatch:
-    objective, start = design.settings.objective, design.settings.timing.burn_in_years
+    """Return one replicate's overall and yearly outcomes, and its observations, as a batch."""
+    objective = design.settings.objective
+    start = design.settings.timing.burn_in_years
     abundance = history.birds.sum(axis=1)
-    within = ((objective.lower <= abundance) & (abundance <= objective.upper))[start:]
+    within = is_within(abundance[start:], objective.lower, objective.upper)
     decided = slice(start - 1, -1)
     overall = {"p_objective": within.mean(), "mean_harvest": history.harvest[decided].mean()}
     yearly = {  # the first year, and the values from then on

@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from wildsim import Analysis, Cost, Scenario, Study
-from wildsim.config.settings import KeyedError
+from wildsim.config import KeyedError
 from wildsim.studies.crane_management.control import INSTALL, PartialControl, can_regress
 from wildsim.studies.crane_management.scenarios import ManagementScenario, ManagementSettings
 
@@ -14,12 +14,17 @@ _HERE = "wildsim.studies.crane_management"
 
 
 def define_study(settings: ManagementSettings) -> Study:
-    control, seed = settings.partial_control, settings.seed
+    """Return the study: its scenarios, and the analyses of policies and of harvest rates."""
+    control = settings.partial_control
+    seed = settings.seed
     designs = {name: settings.design(name) for name in settings.scenario_definitions}
     table = [control.table] if control.table else []
 
     def work(described: object, **options: object) -> dict[str, Any]:
-        """The regression counts only where its rates are applied."""
+        """Return the arguments that a scenario and the analysis of policies have in common.
+
+        Their results depend on the regression only if its rates are applied.
+        """
         if not control.apply:
             return {"options": options, "depends_on": [seed, described]}
         return {
@@ -72,7 +77,8 @@ def _rates(control: PartialControl, seed: int) -> object:
 
 
 def _rescaled(design: ManagementScenario) -> str:
-    states, harvests = design.settings.decision.states, design.settings.decision.harvests
+    states = design.settings.decision.states
+    harvests = design.settings.decision.harvests
     return (
         "The cranes' grid does not hold the objective, so it was scaled: states of"
         f" {states.first:,} to {states.last:,} by {states.step:,}, and harvests up to"

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wildsim.matrix.grid import finest_parts, structure_grid
-from wildsim.matrix.projection import ProjectionMatrix
+from wildsim import Study
+from wildsim.matrix import ProjectionMatrix, finest_parts, structure_grid
 from wildsim.studies.crane_transients.models import build_models
 from wildsim.studies.crane_transients.settings import Grid, Projection
 from wildsim.studies.crane_transients.tables import write_table
-from wildsim.study.contract import Study
 
-_ROUNDING = 1e-12  # so that an exact tie falls on the side that its definition names
+# Comparisons allow for rounding, so that an exact tie falls on the side that its condition names.
+_ROUNDING = 1e-12
 
 
 def run(study: Study, folder: Path, threads: int) -> None:
+    """Project each matrix's grid of structures, and write the tables to `folder`."""
     inputs = study.settings
     with ThreadPoolExecutor(threads) as workers:
         found = {
@@ -31,8 +32,9 @@ def run(study: Study, folder: Path, threads: int) -> None:
 def project_grid(
     matrix: ProjectionMatrix, projection: Projection, grid: Grid
 ) -> dict[str, pd.DataFrame]:
+    """Return one matrix's rows of the tables `grid`, `grid_ranges` and `grid_shares`."""
     stages = len(matrix)
-    least = int(not grid.empty_stages)  # of the parts, in every stage
+    least = int(not grid.empty_stages)  # Every stage holds at least this many of the parts.
     free = finest_parts(stages, max(round(1 / grid.step) - least * stages, 1), grid.max_structures)
     parts = free + least * stages
     by_stage = projection.initial_size * matrix.sizes(projection.years)
@@ -81,6 +83,7 @@ class _Range:
             np.fmax(highest, np.fmax.reduce(values, axis=1), out=highest)
 
     def rows(self, group: str, growth_rate: float) -> pd.DataFrame:
+        """Return the lowest and highest size and growth, a row for each year, labelled `group`."""
         quantities = {"size": self.size, "growth": self.growth}
         quantities["relative_growth"] = self.growth / growth_rate
         columns = {

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wildsim.matrix.results import matrix_tables
+from wildsim import Study
+from wildsim.matrix import matrix_tables
 from wildsim.studies.crane_transients.models import (
     NamedMatrix,
     TransientSettings,
@@ -16,10 +17,10 @@ from wildsim.studies.crane_transients.models import (
 from wildsim.studies.crane_transients.sensitivities import transient_sensitivities
 from wildsim.studies.crane_transients.settings import Projection
 from wildsim.studies.crane_transients.tables import write_table
-from wildsim.study.contract import Study
 
 
 def run(study: Study, folder: Path, threads: int) -> None:
+    """Analyse each matrix, write the tables to `folder`, and say which results are undefined."""
     inputs = study.settings
     found = {model.name: analyse(model, inputs) for model in build_models(inputs)}
     for table in next(iter(found.values())):
@@ -32,7 +33,7 @@ def run(study: Study, folder: Path, threads: int) -> None:
 
 
 def analyse(model: NamedMatrix, inputs: TransientSettings) -> dict[str, pd.DataFrame]:
-    """One matrix's rows of each table."""
+    """Return one matrix's rows of each table, by the table's name."""
     tolerance = inputs.convergence_tolerance
     tables = matrix_tables(model.staged, model.structures, tolerance, inputs.perturbation)
     drawn = set(tables["transfer_lambda"]["rate"])
@@ -45,7 +46,8 @@ def analyse(model: NamedMatrix, inputs: TransientSettings) -> dict[str, pd.DataF
 def _projections(model: NamedMatrix, projection: Projection) -> dict[str, pd.DataFrame]:
     growth_rate = model.matrix.growth_rate or np.nan
     by_stage = model.matrix.sizes(projection.years)
-    paths, recovery = [], []
+    paths = []
+    recovery = []
     for name, shares in model.structures.items():
         size = projection.initial_size * by_stage @ shares
         growth = np.append(np.nan, size[1:] / size[:-1])

@@ -1,11 +1,11 @@
-"""Computed results with the published ones beside them, which are NaN where there are none."""
+"""Computed results beside the published ones. A value that was not published is NaN."""
 
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from wildsim.matrix.results import NOT_FEASIBLE
+from wildsim.matrix import NOT_FEASIBLE
 from wildsim.studies.crane_transients.models import TransientSettings, build_layout, years_to_pass
 from wildsim.studies.crane_transients.published import Published
 
@@ -18,6 +18,7 @@ def compare_indices(indices: pd.DataFrame, published: Published) -> pd.DataFrame
 
 
 def compare_changes(changes: pd.DataFrame, published: Published) -> pd.DataFrame:
+    """Return a table of each stabilising change beside the published one, with the difference."""
     rows = []
     for matrix, rate, change, status in changes[["matrix", "rate", "change", "status"]].to_numpy():
         theirs = published.of(matrix)
@@ -32,9 +33,14 @@ def compare_changes(changes: pd.DataFrame, published: Published) -> pd.DataFrame
 def compare_recovery(
     recovery: pd.DataFrame, inputs: TransientSettings, published: Published
 ) -> pd.DataFrame:
-    """Adds, for each published cell, the years that survival rounded as in `published` gives."""
+    """Return the years to recover, with the published years beside them.
+
+    For each published cell, the column `with_rounded_survival` has the years that result when
+    survival is rounded as in `published`.
+    """
     rates = inputs.vital_rates.model_copy(update={"survival": published.rounded_survival})
-    projection, cells = inputs.projection, {}
+    projection = inputs.projection
+    cells = {}
     for name, definition in inputs.matrices.items():
         model = build_layout(name, definition, rates)
         by_stage = projection.initial_size * model.matrix.sizes(projection.years)
@@ -52,9 +58,10 @@ def compare_recovery(
 def side_by_side(
     table: pd.DataFrame, rows: list[str], form: str, blank: str, order: Callable | None = None
 ) -> pd.DataFrame:
-    """A column for each matrix, with cells such as "1.032 (1.03)".
+    """Return a table with a column for each matrix, and cells such as "1.032 (1.03)".
 
-    `blank` stands for NaN, and `order` is a sort key for the values of `rows`.
+    The published value is in brackets. `blank` stands for NaN, and `order` is a sort key for the
+    values of `rows`.
     """
 
     def cell(row: pd.Series) -> str:
@@ -63,10 +70,12 @@ def side_by_side(
             return f"{ours} ({NOT_FEASIBLE})"
         if pd.isna(row["published"]):
             return ours
-        return f"{ours} ({row['published']:{'.0f' if form == '.0f' else '.2f'}})"
+        published_form = ".0f" if form == ".0f" else ".2f"
+        return f"{ours} ({row['published']:{published_form}})"
 
     cells = {(*row[rows], row["matrix"]): cell(row) for _, row in table.iterrows()}
-    matrices, keys = table["matrix"].unique(), dict.fromkeys(key[:-1] for key in cells)
+    matrices = table["matrix"].unique()
+    keys = dict.fromkeys(key[:-1] for key in cells)
     ordered = sorted(keys, key=order) if order else keys
     lines = [[*key, *(cells.get((*key, matrix)) for matrix in matrices)] for key in ordered]
     return pd.DataFrame(lines, columns=[*rows, *matrices])

@@ -11,15 +11,19 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from wildsim.matrix.figures import YEARS, each_panel, labelled, reference_line, structure_colours
-from wildsim.report.style import PALETTE, TRUTH, colours, few_ticks, panels, shared_legend
+from wildsim import panels
+from wildsim.matrix import YEARS, each_panel, labelled, reference_line, structure_colours
+from wildsim.report import PALETTE, TRUTH, colours, few_ticks, shared_legend
 
 _SIZE = "Population size (individuals)"
 _WIDE_RANGE = 30  # Values that span more than this factor get a logarithmic axis.
 
 
 def named_projections(paths: pd.DataFrame, thresholds: Sequence[float]) -> Figure:
-    """`paths` has the column `convergence_years`."""
+    """Plot the population's size from each named structure, with a panel for each matrix.
+
+    `paths` must have the column `convergence_years`.
+    """
     figure, axes = _matrix_panels(paths)
     colour = structure_colours(paths["structure"])
     for panel, rows in each_panel(axes, paths, "matrix"):
@@ -34,6 +38,7 @@ def named_projections(paths: pd.DataFrame, thresholds: Sequence[float]) -> Figur
 
 
 def grid_ranges(ranges: pd.DataFrame, stable: pd.DataFrame) -> Figure:
+    """Draw the yearly range of size and growth, for all structures and by majority stage."""
     figure, axes = panels(3, columns=1, height=2.1, sharex=True)
     stages = ranges["majority_stage"].nunique() - 1
     scale = _stage_scale(stages)
@@ -60,7 +65,10 @@ def grid_ranges(ranges: pd.DataFrame, stable: pd.DataFrame) -> Figure:
 
 
 def grid_shares(shares: pd.DataFrame) -> Figure:
-    """`shares` has the column `label`, which words each condition."""
+    """Plot the share of starting structures that meet each condition, by year.
+
+    `shares` must have the column `label`, which puts each condition in words.
+    """
     figure, axes = panels(shares["label"].nunique(), columns=2, sharex=True, sharey=True)
     colour = colours(shares["matrix"].unique())
     for panel, rows in each_panel(axes, shares, "label"):
@@ -71,6 +79,7 @@ def grid_shares(shares: pd.DataFrame) -> Figure:
 
 
 def transient_sensitivities(ranges: pd.DataFrame) -> Figure:
+    """Draw the yearly range of growth's sensitivity to each rate, by majority stage."""
     count = ranges["rate"].nunique()
     figure, axes = panels(count, columns=3 if count <= 9 else 4, height=1.9, sharex=True)
     scale = _stage_scale(ranges["majority_stage"].astype(int).max())
@@ -84,6 +93,7 @@ def transient_sensitivities(ranges: pd.DataFrame) -> Figure:
 
 
 def harvest_splits(ranges: pd.DataFrame) -> Figure:
+    """Draw the yearly mean and range of Keyfitz's Δ and inertia, over all splits of the harvest."""
     figure, axes = panels(2, height=2.4, sharex=True)
     labels = {"keyfitz_delta": "Keyfitz's Δ from the stable structure", "inertia": "Inertia"}
     for panel, (quantity, label) in zip(axes, labels.items(), strict=True):
@@ -99,7 +109,10 @@ def harvest_splits(ranges: pd.DataFrame) -> Figure:
 
 
 def harvest_distance(bands: pd.DataFrame) -> Figure:
-    """`bands` has Keyfitz's Δ by matrix, start and year, as mean, q025 and q975."""
+    """Plot each harvested population's distance from the stable structure, by year.
+
+    `bands` has Keyfitz's Δ by matrix, start and year, in the columns mean, q025 and q975.
+    """
     figure, axes = _matrix_panels(bands)
     colour = structure_colours(bands["start"])
     for panel, rows in each_panel(axes, bands, "matrix"):
@@ -117,7 +130,8 @@ def _stage_scale(stages: int) -> ScalarMappable:
 
 
 def _stage_bar(figure: Figure, scale: ScalarMappable) -> None:
-    ticks, label = MaxNLocator(integer=True, min_n_ticks=1), "Stage with the starting majority"
+    ticks = MaxNLocator(integer=True, min_n_ticks=1)
+    label = "Stage with the starting majority"
     figure.colorbar(scale, ax=figure.axes, ticks=ticks, aspect=40, label=label)
 
 

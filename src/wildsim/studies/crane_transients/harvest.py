@@ -5,12 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from wildsim import DataSetBatch
 from wildsim.compiled import allocating_kernel
-from wildsim.matrix.projection import ProjectionMatrix, UndefinedError
-from wildsim.matrix.transients import inertia
+from wildsim.matrix import ProjectionMatrix, UndefinedError, inertia
 from wildsim.studies.crane_transients.settings import Allocation, HarvestRule
-from wildsim.study.batches import DataSetBatch
-from wildsim.study.results import Estimand
+from wildsim.study import Estimand
 
 
 def simulate(
@@ -20,6 +19,7 @@ def simulate(
     start: np.ndarray,
     allocation: Allocation,
 ) -> DataSetBatch:
+    """Run one harvested population for each stream, and return their outcomes."""
     stages = len(matrix)
     counts = np.empty((len(streams), rule.years + 1, stages))
     counts[:, 0] = rule.initial_size * start
@@ -45,14 +45,17 @@ def simulate(
     }
     last = shares[:, -1]
     outcomes |= {Estimand(f"share_{k + 1}", rule.years): last[:, k] for k in range(stages)}
-    # Not a matrix product, whose last digits would depend on the size of the batch.
+    # A matrix product is avoided, since its last digits would depend on the size of the batch.
     outcomes[Estimand("inertia", rule.years)] = (last * weights).sum(axis=1)
     outcomes |= {Estimand("total_harvest"): totals[:, 0], Estimand("shortfall"): totals[:, 1]}
     return DataSetBatch(list(outcomes), np.column_stack(list(outcomes.values())))
 
 
 def _mean_split(allocation: Allocation, stages: int) -> np.ndarray:
-    """Each stage's mean share of the harvest; empty if that follows the structure."""
+    """Return each stage's mean share of the harvest.
+
+    The array is empty if the harvest follows the population's structure.
+    """
     if allocation.juvenile_share is None or stages == 1:
         return np.empty(0)
     split = np.full(stages, (1 - allocation.juvenile_share) / (stages - 1))
@@ -76,7 +79,8 @@ def _run(
     stages = len(entries)
     weights = np.empty(stages)
     for year in range(1, len(counts)):
-        now, size = counts[year], 0.0
+        now = counts[year]
+        size = 0.0
         for to in range(stages):
             now[to] = 0
             for source in range(stages):
@@ -84,7 +88,8 @@ def _run(
             size += now[to]
         if size <= threshold:
             continue
-        quota, total_weight = least + (most - least) * stream.random(), 0.0
+        quota = least + (most - least) * stream.random()
+        total_weight = 0.0
         for stage in range(stages):  # Gamma draws over their sum are a Dirichlet draw.
             mean = split[stage] if len(split) else now[stage] / size
             weights[stage] = stream.standard_gamma(concentration * mean)

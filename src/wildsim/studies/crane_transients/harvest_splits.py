@@ -5,19 +5,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wildsim.matrix.grid import finest_parts, structure_grid
-from wildsim.matrix.projection import ProjectionMatrix, UndefinedError
-from wildsim.matrix.transients import inertia
+from wildsim import Study
+from wildsim.matrix import ProjectionMatrix, UndefinedError, finest_parts, inertia, structure_grid
 from wildsim.studies.crane_transients.models import build_models
 from wildsim.studies.crane_transients.sensitivities import MOST_STRUCTURES
 from wildsim.studies.crane_transients.settings import HarvestRule
 from wildsim.studies.crane_transients.tables import write_table
-from wildsim.study.contract import Study
 
 _COLUMNS = ["quantity", "year", "lowest", "mean", "highest"]
 
 
 def run(study: Study, folder: Path, threads: int) -> None:
+    """Project every split of the harvest for each matrix, and write the table to `folder`."""
     settings = study.settings
     found = {
         model.name: project_splits(model.matrix, settings.harvest, round(1 / settings.grid.step))
@@ -27,14 +26,20 @@ def run(study: Study, folder: Path, threads: int) -> None:
 
 
 def project_splits(matrix: ProjectionMatrix, rule: HarvestRule, parts: int) -> pd.DataFrame:
-    """From the stable structure: the range, over the splits, of Keyfitz's Δ and of inertia."""
+    """Return the lowest, mean and highest Keyfitz's Δ and inertia over the splits, by year.
+
+    Each population starts at the stable structure. The table is empty if that structure or the
+    inertia is undefined.
+    """
     try:
-        stable, weights = matrix.stable_structure, inertia(matrix)
+        stable = matrix.stable_structure
+        weights = inertia(matrix)
     except UndefinedError:
         return pd.DataFrame(columns=_COLUMNS)
     parts = finest_parts(len(matrix), parts, MOST_STRUCTURES)
     splits = np.hstack(list(structure_grid(len(matrix), parts)))
-    counts, rows = np.outer(rule.initial_size * stable, np.ones(splits.shape[1])), []
+    counts = np.outer(rule.initial_size * stable, np.ones(splits.shape[1]))
+    rows = []
     for year in range(1, rule.years + 1):
         counts = matrix.entries @ counts
         quota = (counts.sum(axis=0) > rule.threshold) * (rule.least + rule.most) / 2

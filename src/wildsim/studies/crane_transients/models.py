@@ -1,4 +1,4 @@
-"""From settings to matrices, with their named vital rates and starting structures."""
+"""The matrices that the settings define, with their named vital rates and starting structures."""
 
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -6,10 +6,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from wildsim.config.readings import Readings
-from wildsim.config.settings import KeyedError, StudySettings, require_known
-from wildsim.matrix.projection import ProjectionMatrix
-from wildsim.matrix.vital_rates import Perturbation, StagedMatrix
+from wildsim import StudySettings
+from wildsim.config import KeyedError, Readings, require_known
+from wildsim.matrix import Perturbation, ProjectionMatrix, StagedMatrix
 from wildsim.studies.crane_transients.published import (
     CRANE_JUVENILE_SHARE,
     CRANE_NUMBERS,
@@ -55,6 +54,7 @@ def build_models(inputs: TransientSettings) -> list[NamedMatrix]:
 
 
 def build_layout(name: str, definition: MatrixDefinition, vital_rates: VitalRates) -> NamedMatrix:
+    """Return the matrix that `definition` describes, with its named starting structures."""
     if definition.own:
         staged = definition.own[0]
     else:
@@ -65,7 +65,10 @@ def build_layout(name: str, definition: MatrixDefinition, vital_rates: VitalRate
 
 
 def cautions(settings: TransientSettings) -> list[str]:
-    """What is assumed of a user's matrices, above all that the cranes' numbers suit them."""
+    """Return warnings of what is assumed of a user's matrices.
+
+    The chief assumption is that settings left at the cranes' numbers suit them.
+    """
     own = {name: one.own for name, one in settings.matrices.items() if one.own}
     found = [f"{name}: {text}" for name, (m, notes) in own.items() for text in notes + m.doubts()]
     kept = [
@@ -77,7 +80,7 @@ def cautions(settings: TransientSettings) -> list[str]:
     if fixed and fixed.juvenile_share == CRANE_JUVENILE_SHARE:
         kept.append("harvest.allocations.fixed.juvenile_share")
     if own and kept:
-        advice = "Set your own" + ", or `harvest: null`" * bool(settings.harvest)
+        advice = "Set your own, or `harvest: null`" if settings.harvest else "Set your own"
         found.append(
             f"These settings are the cranes', but are applied to {', '.join(own)}:"
             f" {', '.join(kept)}. {advice}."
@@ -86,7 +89,7 @@ def cautions(settings: TransientSettings) -> list[str]:
 
 
 def years_to_pass(sizes: np.ndarray, threshold: float) -> float:
-    """The first year, from 0, in which the size is above the threshold; NaN if there is none."""
+    """Return the first year, from 0, in which the size is above the threshold, or else NaN."""
     return next(iter(np.flatnonzero(sizes > threshold).tolist()), np.nan)
 
 
@@ -106,8 +109,12 @@ class HarvestCase(NamedTuple):
 
 
 def harvest_cases(settings: TransientSettings) -> dict[str, HarvestCase]:
-    """By scenario name: each matrix, from each start that it has, under each allocation."""
-    models, harvest = build_models(settings), settings.harvest
+    """Return the harvest scenarios, by name.
+
+    There is one for each matrix, from each start that it has, under each allocation.
+    """
+    models = build_models(settings)
+    harvest = settings.harvest
     for model in models:
         _refuse_overflow(settings, model)
     if harvest is None:

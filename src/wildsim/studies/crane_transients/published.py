@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wildsim.config.settings import KeyedError, Probability, Settings
+from wildsim import Settings
+from wildsim.config import KeyedError, Probability
 from wildsim.studies.crane_transients.settings import Name
 
 Index = Literal[

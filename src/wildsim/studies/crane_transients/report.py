@@ -4,16 +4,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from wildsim.report.page import Page
+from wildsim import Page, Study
+from wildsim.report import unless_standard_is_needed
 from wildsim.studies.crane_transients import comparison, differences, sections
 from wildsim.studies.crane_transients.models import TransientSettings
 from wildsim.studies.crane_transients.results import TransientTables, span
-from wildsim.study.contract import Study
+
+_TIED_WITHIN = 1e-9  # Elasticities this close differ only by rounding.
 
 
+@unless_standard_is_needed
 def write_report(study: Study, folder: Path, threads: int) -> None:
+    """Write the report on the results in `folder`."""
     settings: TransientSettings = study.settings
-    results, published = TransientTables(settings, folder), settings.published
+    results = TransientTables(settings, folder)
+    published = settings.published
     indices = comparison.compare_indices(results.table("indices"), published)
     changes = comparison.compare_changes(results.table("stabilising_changes"), published)
     recovery = comparison.compare_recovery(results.table("recovery_years"), settings, published)
@@ -44,10 +49,13 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
 def _findings(
     results: TransientTables, indices: pd.DataFrame, recovery: pd.DataFrame
 ) -> list[tuple[str, str]]:
-    projection, harvest = results.settings.projection, results.settings.harvest
+    """Return the main findings, each as a lead-in and its text."""
+    projection = results.settings.projection
+    harvest = results.settings.harvest
     value = indices.pivot(index="matrix", columns="index", values="computed")
     found = [("Growth.", f"Without harvest, long-run growth λ is {span(value['lambda'], '.3f')}.")]
-    low, high = value["inertia_lower"].min(), value["inertia_upper"].max()
+    low = value["inertia_lower"].min()
+    high = value["inertia_upper"].max()
     if pd.notna(low):
         text = f"The starting structure can leave a population {low:.2f} to {high:.2f} times"
         found.append(("Inertia.", f"{text} as large, for good, as a stable start would."))
@@ -63,7 +71,7 @@ def _findings(
     rates = results.table("sensitivities").dropna(subset=["rate", "elasticity"])
     leaders = []
     for matrix, rows in rates.groupby("matrix", sort=False):
-        top = rows[rows["elasticity"] >= rows["elasticity"].max() - 1e-9]
+        top = rows[rows["elasticity"] >= rows["elasticity"].max() - _TIED_WITHIN]
         ties = f" and {len(top) - 1} more" if len(top) > 1 else ""
         leaders.append(f"{top['rate'].iloc[0]}{ties} in {matrix} ({top['elasticity'].max():.2f})")
     if leaders:
@@ -118,6 +126,7 @@ def _warn(page: Page, results: TransientTables) -> None:
 
 
 def _indices(page: Page, results: TransientTables, indices: pd.DataFrame) -> None:
+    """Add the section on transient indices, and on how fast transients fade."""
     page.heading("Transient potential")
     page.table(
         "indices_compared",
@@ -154,12 +163,14 @@ def _indices(page: Page, results: TransientTables, indices: pd.DataFrame) -> Non
 
 
 def _recovery(page: Page, results: TransientTables, recovery: pd.DataFrame) -> None:
+    """Add the section on the years that each named start takes to pass each threshold."""
     projection = results.settings.projection
     page.heading("Recovery")
     sections.named_projections(page, results)
     ordered = recovery.sort_values("threshold", kind="stable")
     ordered["threshold"] = ordered["threshold"].map("{:,.10g}".format)
-    rows, never = ["threshold", "structure"], f"over {projection.years}"
+    rows = ["threshold", "structure"]
+    never = f"over {projection.years}"
     page.table(
         "recovery_years_compared",
         recovery,

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wildsim import Page
 from wildsim.files import slug
-from wildsim.report.page import Draw, Page
+from wildsim.report import Draw
 from wildsim.studies.crane_transients.models import TransientSettings, harvest_cases
 from wildsim.studies.crane_transients.tables import read_table
 
@@ -25,7 +26,10 @@ class TransientTables:
         return read_table(self.folder, name, [*matrices, *structures, *stages])
 
     def in_detail(self, matrix: str) -> bool:
-        """The paper draws some figures for one matrix alone; a user's gets them too."""
+        """Return whether this matrix gets the figures that the paper draws for one matrix alone.
+
+        A user's own matrix gets them too.
+        """
         published = self.settings.published
         return matrix not in published.matrices or "sensitivities" in published.of(matrix).figures
 
@@ -34,24 +38,30 @@ class TransientTables:
         """The summary, with each scenario's matrix, start and allocation."""
         summary = pd.read_parquet(self.folder / "summary.parquet")
         summary = summary.astype(dict.fromkeys(["scenario", "estimand", "measure"], object))
-        cases = [(k, c.model.name, *c[1:]) for k, c in harvest_cases(self.settings).items()]
+        cases = [
+            (name, case.model.name, case.start, case.allocation)
+            for name, case in harvest_cases(self.settings).items()
+        ]
         labels = pd.DataFrame(cases, columns=["scenario", "matrix", "start", "allocation"])
         return labels.astype(object).merge(summary)
 
     @cached_property
     def long_run(self) -> pd.DataFrame:
-        """One row for each harvest scenario: means in its last year, each with its `_mcse`."""
+        """The means in the last year, each with its `_mcse`, in a row for each harvest scenario."""
         assert self.settings.harvest
-        summary, last_year = self.harvest, self.settings.harvest.years
+        summary = self.harvest
+        last_year = self.settings.harvest.years
         means = summary[(summary["measure"] == "mean") & ~(summary["year"] < last_year)]
-        stages, rows = self.table("stages"), []
+        stages = self.table("stages")
+        rows = []
         for key, found in means.groupby(["matrix", "start", "allocation"], sort=False):
             value, mcse = (found.set_index("estimand")[column] for column in ("value", "mcse"))
             stable = stages.loc[stages["matrix"] == key[0], "stable_structure"].to_numpy()
             shares = [f"share_{stage + 1}" for stage in range(len(stable))]
             row = dict(zip(["matrix", "start", "allocation"], key, strict=True))
             row["delta_of_mean"] = np.abs(value[shares].to_numpy() - stable).sum() / 2
-            # A bound, by the triangle inequality; the delta method fails where Δ is near 0.
+            # This is an upper bound, by the triangle inequality. The delta method would fail where
+            # Δ is near 0.
             row["delta_of_mean_mcse"] = mcse[shares].to_numpy().sum() / 2
             for name in ("keyfitz_delta", "inertia", "size", "total_harvest", "shortfall"):
                 row |= {name: value[name], f"{name}_mcse": mcse[name]}
@@ -60,18 +70,26 @@ class TransientTables:
 
 
 def add_figure(page: Page, name: str, number: str | None, draw: Draw, caption: str) -> None:
-    """`number` is that of the paper's matching figure, which then begins the file's name."""
+    """Add a figure to the page.
+
+    `number` is that of the paper's matching figure, if there is one. It then begins the file's
+    name, and is cited in the caption.
+    """
     if number:
-        name, caption = f"{number}_{name}", f"{caption} In the paper: Figure {number}."
+        name = f"{number}_{name}"
+        caption = f"{caption} In the paper: Figure {number}."
     page.figure(name, draw, caption)
 
 
 def file_label(name: str, names: list[str]) -> str:
-    """Part of a file's name that tells `name` from the other `names`, whatever their letters."""
+    """Return a label for a file's name that tells `name` from the other `names`.
+
+    Names that would look alike in a file's name, whatever their letters, are numbered.
+    """
     alike = [other for other in names if slug(other)[:30].lower() == slug(name)[:30].lower()]
     return name if len(alike) == 1 else f"{names.index(name) + 1}_{name}"
 
 
 def span(values: pd.Series, form: str) -> str:
-    """Such as "1.02 to 1.08", or one figure if both ends read the same."""
+    """Return the range as text, such as "1.02 to 1.08", or one figure if its ends read alike."""
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))

@@ -5,9 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from wildsim.matrix.figures import growth_transfer, inertia_transfer, stage_paths
-from wildsim.matrix.results import NOT_FEASIBLE
-from wildsim.report.page import Page, with_error
+from wildsim import Page, with_error
+from wildsim.matrix import NOT_FEASIBLE, growth_transfer, inertia_transfer, stage_paths
 from wildsim.studies.crane_transients import figures
 from wildsim.studies.crane_transients.comparison import side_by_side
 from wildsim.studies.crane_transients.results import TransientTables, add_figure, file_label, span
@@ -15,9 +14,11 @@ from wildsim.studies.crane_transients.settings import HarvestRuns
 
 _CONDITIONS = {"growing": "Growing", "at_lambda_or_faster": "Growing at λ or faster"}
 _NEARLY_ALL = 0.95
+_COARSER_STEP = 1.001  # A step over this multiple of the one asked for is not just rounding.
 
 
 def single_stages(page: Page, results: TransientTables) -> None:
+    """Add the figure of populations that start wholly in one stage."""
     paths = results.table("stage_paths").dropna()
     paths = paths.merge(results.table("stages")[["matrix", "stage", "name"]])
     if len(paths):
@@ -30,6 +31,7 @@ def single_stages(page: Page, results: TransientTables) -> None:
 
 
 def named_projections(page: Page, results: TransientTables) -> None:
+    """Add the figure of unharvested populations from each named starting structure."""
     thresholds = results.settings.projection.thresholds
     converged = results.table("structures")[["matrix", "structure", "convergence_years"]]
     paths = results.table("projections").merge(converged)
@@ -44,10 +46,12 @@ def named_projections(page: Page, results: TransientTables) -> None:
 
 
 def all_structures(page: Page, results: TransientTables) -> None:
-    settings, names = results.settings, list(results.settings.matrices)
+    """Add the section on size and growth from every starting structure on the grid."""
+    settings = results.settings
+    names = list(results.settings.matrices)
     page.heading("All starting structures")
     grids = results.table("grid").set_index("matrix")
-    for name, grid in grids[grids["step"] > settings.grid.step * 1.001].iterrows():
+    for name, grid in grids[grids["step"] > settings.grid.step * _COARSER_STEP].iterrows():
         page.warning(
             f"In steps of {settings.grid.step:g}, {name} would have more structures than"
             f" grid.max_structures allows. Its whole grid in steps of {grid['step']:.3g} is used."
@@ -77,7 +81,8 @@ def all_structures(page: Page, results: TransientTables) -> None:
         f" condition. A dash means not within {settings.projection.years} years.",
         overview.assign(structures=overview["structures"].map("{:,}".format)),
     )
-    ranges, paths = results.table("grid_ranges"), results.table("projections")
+    ranges = results.table("grid_ranges")
+    paths = results.table("projections")
     for name in names:
         stable = paths[(paths["matrix"] == name) & (paths["structure"] == "stable")]
         add_figure(
@@ -93,7 +98,9 @@ def all_structures(page: Page, results: TransientTables) -> None:
 
 
 def perturbations(page: Page, results: TransientTables, changes: pd.DataFrame) -> None:
-    settings, names = results.settings, list(results.settings.matrices)
+    """Add the section on how changes in vital rates affect growth and inertia."""
+    settings = results.settings
+    names = list(results.settings.matrices)
     page.heading("Changes in vital rates")
     page.text(
         "F5 is the fecundity of stage 5, and S5 its survival. In a matrix that is not classified by"
@@ -111,9 +118,11 @@ def perturbations(page: Page, results: TransientTables, changes: pd.DataFrame) -
     caption = "Each rate's sensitivity (dλ / d rate) and elasticity (the same in proportions)."
     page.table("vital_rates", rates, caption, folded=True)
 
-    growth, inertia = results.table("transfer_lambda"), results.table("transfer_inertia")
+    growth = results.table("transfer_lambda")
+    inertia = results.table("transfer_inertia")
     for name, curves in growth.groupby("matrix", sort=False):
-        drawn, all_rates = curves["rate"].nunique(), (rates["matrix"] == name).sum()
+        drawn = curves["rate"].nunique()
+        all_rates = (rates["matrix"] == name).sum()
         some = f" Only {drawn} of its {all_rates} rates are drawn." if drawn < all_rates else ""
         add_figure(
             page,
@@ -149,6 +158,7 @@ def perturbations(page: Page, results: TransientTables, changes: pd.DataFrame) -
 
 
 def harvest_splits(page: Page, results: TransientTables) -> None:
+    """Add a figure of the harvest's splits over the stages, for each matrix shown in detail."""
     names = list(results.settings.matrices)
     for name, ranges in results.table("harvest_splits").groupby("matrix", sort=False):
         if results.in_detail(name):
@@ -162,7 +172,9 @@ def harvest_splits(page: Page, results: TransientTables) -> None:
 
 
 def harvest(page: Page, results: TransientTables, rule: HarvestRuns) -> None:
-    settings, long_run = results.settings, results.long_run
+    """Add the section on how far random harvest moves populations from the stable structure."""
+    settings = results.settings
+    long_run = results.long_run
     page.heading("Random harvest")
     page.text(
         f"Each scenario has {settings.replicates:,} runs from {rule.initial_size:,.10g}"

@@ -8,9 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from wildsim.matrix.grid import finest_parts, structure_grid
-from wildsim.matrix.projection import ProjectionMatrix
-from wildsim.matrix.vital_rates import Rate
+from wildsim.matrix import ProjectionMatrix, Rate, finest_parts, structure_grid
 from wildsim.studies.crane_transients.models import TransientSettings
 
 MOST_STRUCTURES = 20_000  # Only the extremes are drawn, and a finer grid hardly moves those.
@@ -20,8 +18,12 @@ _COLUMNS = ["rate", "majority_stage", "year", "lowest", "highest"]
 def transient_sensitivities(
     matrix: ProjectionMatrix, rates: Sequence[Rate], inputs: TransientSettings
 ) -> pd.DataFrame:
-    """Their range over the structures that have the majority in each stage."""
-    stages, grid = len(matrix), inputs.grid
+    """Return the lowest and highest sensitivity of each year's growth to each rate.
+
+    There is a range for each stage, over the structures that have their majority in that stage.
+    """
+    stages = len(matrix)
+    grid = inputs.grid
     parts = finest_parts(stages, round(1 / grid.step), MOST_STRUCTURES)
     shares = np.hstack(list(structure_grid(stages, parts)))
     majorities = [np.flatnonzero(row >= grid.majority) for row in shares]
@@ -40,10 +42,17 @@ def transient_sensitivities(
 def growth_slopes(
     matrix: ProjectionMatrix, entry: tuple[int, int], shares: np.ndarray, years: int
 ) -> Iterator[np.ndarray]:
-    """For each year from 1, and each column of `shares`: its growth's derivative by the entry."""
-    sizes, slopes = np.ones(len(matrix)), np.zeros(len(matrix))  # from one of each stage
+    """Yield, for each year from 1, the derivative of its growth with respect to the entry.
+
+    Each array has one value for each column of `shares`.
+    """
+    # For each stage, follow the size of a population that starts as one individual in that stage,
+    # and the derivative of that size.
+    sizes = np.ones(len(matrix))
+    slopes = np.zeros(len(matrix))
     for _ in range(years):
-        before, slope_before = sizes @ shares, slopes @ shares
+        before = sizes @ shares
+        slope_before = slopes @ shares
         slopes = slopes @ matrix.entries
         slopes[entry[1]] += sizes[entry[0]]
         sizes = sizes @ matrix.entries

@@ -9,11 +9,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from wildsim.config.settings import File, KeyedError, Names, Probability, Settings
+from wildsim import Settings
+from wildsim.config import File, KeyedError, Names, Probability
 from wildsim.errors import DataError
-from wildsim.matrix.projection import ProjectionMatrix
-from wildsim.matrix.vital_rates import MAX_STAGES, StagedMatrix
-from wildsim.tables.options import Notes, ReadOptions
+from wildsim.matrix import MAX_STAGES, ProjectionMatrix, StagedMatrix
+from wildsim.tables import Notes, ReadOptions
 
 BUILT_IN_STRUCTURES = ("oldest", "stable", "even")
 
@@ -31,7 +31,10 @@ class VitalRates(Settings):
 
 
 class MatrixDefinition(Settings):
-    """`breeding`, which the vital rates turn into a matrix; the `entries`; or a `file`."""
+    """One matrix, given by exactly one of `breeding`, `entries` and `file`.
+
+    The vital rates turn `breeding` into a matrix.
+    """
 
     breeding: Annotated[list[Probability], Field(min_length=2, max_length=MAX_STAGES)] | None = None
     breeding_scale: Probability = 1.0
@@ -46,6 +49,7 @@ class MatrixDefinition(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Check that the matrix has one source, and that the other settings suit it."""
         if sum(one is not None for one in (self.breeding, self.entries, self.file)) != 1:
             cause = "give either `entries`, `file` or `breeding`; null removes the others"
             raise KeyedError((), cause)
@@ -74,14 +78,18 @@ class MatrixDefinition(Settings):
 
     @cached_property
     def own(self) -> tuple[StagedMatrix, list[str]] | None:
-        """The matrix, unless the vital rates make it, and the warnings from reading it."""
-        if not self.file:
-            return (
-                None if self.entries is None else (StagedMatrix(ProjectionMatrix(self.entries)), [])
-            )
-        from wildsim.matrix.reading import read_matrix  # pandas is slow to import.
+        """The user's own matrix and the warnings from reading it.
 
-        options, notes = ReadOptions(self.sheet, "sheet:", decimal=self.decimal), Notes()
+        It is None if the matrix is made from the vital rates.
+        """
+        if not self.file:
+            if self.entries is None:
+                return None
+            return StagedMatrix(ProjectionMatrix(self.entries)), []
+        from wildsim.matrix import read_matrix  # pandas is slow to import.
+
+        options = ReadOptions(self.sheet, "sheet:", decimal=self.decimal)
+        notes = Notes()
         parts = self.model_dump(include={"fecundity", "clonal", "this_year"})
         return read_matrix(self.file, options, notes, **parts), notes.warnings
 

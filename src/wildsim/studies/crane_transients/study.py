@@ -16,6 +16,7 @@ _HERE = "wildsim.studies.crane_transients"
 
 
 def define_study(settings: TransientSettings) -> Study:
+    """Return the study: the analyses of the matrices, and any scenarios of random harvest."""
     cases = harvest_cases(settings)
     files = [file for definition in settings.matrices.values() for file in definition.files]
 
@@ -53,7 +54,9 @@ def define_study(settings: TransientSettings) -> Study:
 
 
 def _scenario(settings: TransientSettings, harvest: HarvestRuns, case: HarvestCase) -> Scenario:
-    matrix, start = case.model.matrix, case.model.structures[case.start]
+    """Return the harvest scenario for one matrix, start and allocation."""
+    matrix = case.model.matrix
+    start = case.model.structures[case.start]
     allocation = harvest.allocations[case.allocation]
     definition = settings.matrices[case.model.name]
     return Scenario(
@@ -62,7 +65,8 @@ def _scenario(settings: TransientSettings, harvest: HarvestRuns, case: HarvestCa
         batch=True,
         files=definition.files,
         options={"matrix": matrix, "start": start, "allocation": allocation},
-        # The settings, not the shares: an eigenvector's last digits differ between cluster nodes.
+        # The settings are listed rather than the shares, because an eigenvector's last digits
+        # differ between cluster nodes.
         depends_on=[
             definition.model_dump(mode="json", exclude={"structures"}),
             settings.vital_rates if definition.breeding else None,

@@ -18,7 +18,10 @@ def write_table(folder: Path, name: str, by_matrix: dict[str, pd.DataFrame]) -> 
 
 
 def read_table(folder: Path, name: str, users_names: Iterable[str]) -> pd.DataFrame:
-    """`users_names` come back as they were given, even "NA", "01" or "=x"."""
+    """Read a table that `write_table` wrote.
+
+    The names in `users_names` come back as they were given, even "NA", "01" or "=x".
+    """
     as_text = dict.fromkeys((*_USERS_TEXT, "majority_stage"), str)
     table = pd.read_csv(folder / f"{name}.csv", dtype=as_text, keep_default_na=False, na_values="")
     original = {as_text_cell(text): text for text in users_names}

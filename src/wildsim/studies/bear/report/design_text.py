@@ -1,8 +1,8 @@
 """The study's design in words, under the headings of Morris, White and Crowther (2019)."""
 
-from wildsim.report.page import Page
-from wildsim.studies.bear.settings import BearSettings
-from wildsim.study.contract import Study
+from wildsim import Page, Study
+from wildsim.config import shipped_section
+from wildsim.estimators import HarvestStudySettings
 
 _METHODS = {
     "covariates": "The projection, with harvest rates from age, sex and the covariates",
@@ -16,8 +16,10 @@ _METHODS = {
 }
 
 
-def add_design(page: Page, study: Study, settings: BearSettings) -> None:
-    population, surveys = settings.population, settings.surveys
+def add_design(page: Page, study: Study, settings: HarvestStudySettings) -> None:
+    """Add the section that describes the design and lists the scenarios and estimators."""
+    population = settings.population
+    surveys = settings.surveys
     survey_years = ", ".join(map(str, surveys.years)) or "no year"
     more = "".join(
         f"; {name} of up to {max(own):g} a year" for name, own in settings.monitoring if any(own)
@@ -36,9 +38,8 @@ def add_design(page: Page, study: Study, settings: BearSettings) -> None:
                 f"A population by sex ({', '.join(population.sexes)}) and age (0 to "
                 f"{population.oldest_age}+), from {population.first_year} to "
                 f"{population.last_year}, with binomial harvest and survival. The estimators see "
-                f"the harvest by age and sex, and abundance surveys in {survey_years}"
-                f"{more}. Each "
-                f"scenario below has {settings.replicates:,} data sets.",
+                f"the harvest by age and sex, and abundance surveys in {survey_years}{more}. "
+                f"Each scenario below has {settings.replicates:,} data sets.",
             ),
             (
                 "Estimands.",
@@ -58,14 +59,7 @@ def add_design(page: Page, study: Study, settings: BearSettings) -> None:
                 "convergence, each with its Monte Carlo standard error, after Morris, White and "
                 "Crowther (2019), Statistics in Medicine 38:2074. All are in summary.csv.",
             ),
-            (
-                "Which values are ours.",
-                "In the shipped settings, the paper gives the initial abundances, survival, "
-                "fecundity, cub deviations, survey years and precision, and the sizes of five "
-                "departures. The harvest coefficients, the food and effort series, the food "
-                "effects by sex, the estimators' objective and weights, and further scenarios are "
-                "ours. So this study repeats the paper's design, not its numbers.",
-            ),
+            ("Which values are ours.", _whose_values(settings)),
         ]
     )
     page.text("Scenarios, as departures from the baseline:")
@@ -74,14 +68,32 @@ def add_design(page: Page, study: Study, settings: BearSettings) -> None:
     page.items((name, _method(settings, name)) for name in study.chosen_estimators)
 
 
-def _departures(settings: BearSettings, scenario: str) -> str:
+def _whose_values(settings: HarvestStudySettings) -> str:
+    shipped = shipped_section("bear").values["population"]["initial_abundance"]
+    if settings.population.model_dump(mode="json")["initial_abundance"] != shipped:
+        return (
+            "This population is not the paper's. Its values come from your config, which `wildsim"
+            " assess` fills from its fit to your data. The kinds of departure follow the paper, and"
+            " the estimators' objective and weights are ours. In the names of settings and"
+            " estimands, a cub is any young of the year."
+        )
+    return (
+        "In the shipped settings, the paper gives the initial abundances, survival, "
+        "fecundity, cub deviations, survey years and precision, and the sizes of five "
+        "departures. The harvest coefficients, the food and effort series, the food "
+        "effects by sex, the estimators' objective and weights, and further scenarios are "
+        "ours. So this study repeats the paper's design, not its numbers."
+    )
+
+
+def _departures(settings: HarvestStudySettings, scenario: str) -> str:
     described = [
         f"{kind} ({_options(one.model_dump())})" for kind, one in settings.departures_of(scenario)
     ]
     return "; ".join(described) or "none"
 
 
-def _method(settings: BearSettings, estimator: str) -> str:
+def _method(settings: HarvestStudySettings, estimator: str) -> str:
     options = settings.method(estimator).model_dump()
     return f"{_METHODS[options.pop('method')]} ({_options(options)})."
 

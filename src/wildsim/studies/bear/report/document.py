@@ -1,27 +1,33 @@
-"""Put the report together."""
+"""The bear study's report, put together section by section."""
 
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from wildsim.report import sections
-from wildsim.report.comparisons import dot_plots
-from wildsim.report.page import Page, with_error
-from wildsim.report.study_tables import GROUP, StudyTables
-from wildsim.report.verdicts import Verdicts
-from wildsim.report.year_figures import by_year, trajectories
+from wildsim import Page, Study, with_error
+from wildsim.estimators import HarvestStudySettings
+from wildsim.report import (
+    GROUP,
+    StudyTables,
+    Verdicts,
+    by_year,
+    dot_plots,
+    sections,
+    trajectories,
+    unless_standard_is_needed,
+)
 from wildsim.studies.bear.report.design_text import add_design
 from wildsim.studies.bear.report.model_figures import add_model_figures
-from wildsim.studies.bear.settings import BearSettings
-from wildsim.study.contract import Study
-from wildsim.study.results import Estimand
+from wildsim.study import Estimand
 
 _DIAGNOSTICS = r"sd_|dispersion$|trend_in_|log_yearling_reporting$|survival_offset_|.*_by_sex$"
 
 
+@unless_standard_is_needed
 def write_report(study: Study, folder: Path, threads: int) -> None:
-    settings: BearSettings = study.settings
+    """Write the report on the results in `folder`."""
+    settings: HarvestStudySettings = study.settings
     results = StudyTables.load(study, folder)
     sizes = len(results.scenarios), settings.replicates, len(results.estimators)
     page = Page(
@@ -55,6 +61,7 @@ def write_report(study: Study, folder: Path, threads: int) -> None:
 
 
 def _add_abundance(page: Page, results: StudyTables) -> None:
+    """Add the figures of estimated abundance, its bias and its coverage."""
     page.heading("Abundance")
     page.figure(
         "trajectories",
@@ -80,6 +87,7 @@ def _add_abundance(page: Page, results: StudyTables) -> None:
 
 
 def _add_trend(page: Page, results: StudyTables, last_year: int) -> None:
+    """Add the figure of the bias and RMSE of the trend and of the latest growth."""
     growth = results.summary.query("estimand == 'growth'").groupby("estimator")["year"].max()
     year = int(growth.min()) if len(growth) else last_year - 1
     wanted = {
@@ -103,6 +111,7 @@ def _add_trend(page: Page, results: StudyTables, last_year: int) -> None:
 
 
 def _add_power(page: Page, results: StudyTables) -> None:
+    """Add the table of the power to detect the trend, if any fit tests it."""
     rows = results.per_replicate(Estimand("trend")).dropna(subset="p_value")
     if rows.empty:
         return

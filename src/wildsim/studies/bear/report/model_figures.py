@@ -6,28 +6,40 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import expit
 
+from wildsim import Page, panels
 from wildsim.errors import SettingsError
-from wildsim.harvest.design import Design, by_age, inverse_cloglog, logit
-from wildsim.harvest.simulation.conditions import Conditions
-from wildsim.harvest.simulation.departures import CovariateBySex, Departure, StochasticRates
-from wildsim.report.page import Page
-from wildsim.report.style import GREY, TRUTH, few_ticks, panels, shared_legend
-from wildsim.studies.bear.settings import BearSettings
-from wildsim.study.results import Z_95
+from wildsim.estimators import HarvestStudySettings
+from wildsim.population import (
+    Conditions,
+    CovariateBySex,
+    Departure,
+    Design,
+    StochasticRates,
+    by_age,
+    inverse_cloglog,
+    logit,
+)
+from wildsim.report import GREY, TRUTH, few_ticks, shared_legend
+from wildsim.study import Z_95
 
-_STAGES = ("cubs", "yearlings", "age 2+")
+_STAGES = ("young", "yearlings", "age 2+")
 
 
-def add_model_figures(page: Page, settings: BearSettings) -> None:
-    """Each is left out if its departure does not suit this population."""
+def add_model_figures(page: Page, settings: HarvestStudySettings) -> None:
+    """Add the figures of the operating model's rates under each departure.
+
+    A figure is left out if its departure does not suit this population, or comes from a user's
+    file.
+    """
     figures: list[tuple[str, str, Callable[..., Figure], str]] = [
         (
             "survival_variation",
             "stochastic_rates",
             _survival_variation,
-            "Survival under stochastic_rates (the paper's Figure S2.1). Each curve is the exact "
-            "density of a year's survival; the dashed line is the baseline rate.",
+            "Survival under stochastic_rates (like the paper's Figure S2.1). Each curve is the "
+            "exact density of a year's survival; the dashed line is the baseline rate.",
         ),
         (
             "harvest_variation",
@@ -68,12 +80,13 @@ def add_model_figures(page: Page, settings: BearSettings) -> None:
             page.figure(name, partial(draw, settings, departure), caption)
 
 
-def _survival_variation(settings: BearSettings, departure: StochasticRates) -> Figure:
-    design, sd = Design.of(settings), max(np.sqrt(departure.survival_variance), 1e-3)
+def _survival_variation(settings: HarvestStudySettings, departure: StochasticRates) -> Figure:
+    design = Design.of(settings)
+    sd = max(np.sqrt(departure.survival_variance), 1e-3)
     figure, cells = _class_panels(design, for_harvest=False, x="Survival", y="Density")
     for ax, sex, age in cells:
         z = np.linspace(-4, 4, 120)
-        survival = 1 / (1 + np.exp(-logit(design.survival[sex, age]) - sd * z))
+        survival = expit(logit(design.survival[sex, age]) + sd * z)
         if survival[-1] < 1:
             density = np.exp(-(z**2) / 2) / (sd * np.sqrt(2 * np.pi) * survival * (1 - survival))
             ax.plot(survival, density, color=TRUTH)
@@ -81,8 +94,9 @@ def _survival_variation(settings: BearSettings, departure: StochasticRates) -> F
     return figure
 
 
-def _harvest_variation(settings: BearSettings, departure: StochasticRates) -> Figure:
-    baseline, limits = Conditions.of(settings), []
+def _harvest_variation(settings: HarvestStudySettings, departure: StochasticRates) -> Figure:
+    baseline = Conditions.of(settings)
+    limits = []
     for side in (-1, 1):
         shifted = baseline.copy()
         shifted.cloglog_harvest += side * Z_95 * np.sqrt(departure.harvest_variance)
@@ -97,10 +111,12 @@ def _harvest_variation(settings: BearSettings, departure: StochasticRates) -> Fi
     return figure
 
 
-def _trend(rate: str, settings: BearSettings, departure: Departure) -> Figure:
-    baseline, departed = Conditions.of(settings), Conditions.of(settings)
+def _trend(rate: str, settings: HarvestStudySettings, departure: Departure) -> Figure:
+    baseline = Conditions.of(settings)
+    departed = Conditions.of(settings)
     departure.apply(departed, np.random.default_rng(0))
-    years, label = baseline.design.years, rate.replace("_", " ").capitalize()
+    years = baseline.design.years
+    label = rate.replace("_", " ").capitalize()
     figure, cells = _class_panels(baseline.design, rate == "harvest_rate", x="Year", y=label)
     for ax, sex, age in cells:
         ax.plot(years, getattr(baseline, rate)[:, sex, age], color=GREY, lw=1, label="baseline")
@@ -111,8 +127,9 @@ def _trend(rate: str, settings: BearSettings, departure: Departure) -> Figure:
     return figure
 
 
-def _covariate_by_sex(settings: BearSettings, departure: CovariateBySex) -> Figure:
-    design, harvest = Design.of(settings), settings.harvest
+def _covariate_by_sex(settings: HarvestStudySettings, departure: CovariateBySex) -> Figure:
+    design = Design.of(settings)
+    harvest = settings.harvest
     hunted = design.ages[design.youngest_hunted_age :]
     figure, axes = panels(1 + len(harvest.covariates), sharey=True)
     for position, sex in enumerate(design.sexes):
@@ -135,6 +152,7 @@ def _covariate_by_sex(settings: BearSettings, departure: CovariateBySex) -> Figu
 def _class_panels(
     design: Design, for_harvest: bool, x: str, y: str
 ) -> tuple[Figure, list[tuple[Axes, int, int]]]:
+    """Return a figure with a panel for each sex and chosen age, and each (panel, sex, age)."""
     oldest = int(design.ages[-1])
     if for_harvest:
         ages = {1: "yearlings", min(5, oldest): f"age {min(5, oldest)}", oldest: f"age {oldest}+"}

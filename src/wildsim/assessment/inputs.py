@@ -1,0 +1,263 @@
+"""Everything that one fit reads."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from wildsim.assessment.assumptions import Assumptions
+from wildsim.assessment.reading import sets, tallies, totals, yearly
+from wildsim.assessment.reading.forms import read_records
+from wildsim.assessment.reading.monitoring import MonitoringReader
+from wildsim.assessment.reading.reader import Reader, UnitAbsentError
+from wildsim.assessment.reading.records import HarvestRecords, arrange, trim
+from wildsim.assessment.request import Request
+from wildsim.errors import SettingsError
+from wildsim.estimators import ByClass, HarvestSettings, RealData
+from wildsim.estimators.integrated import Observations
+from wildsim.population import TOTAL, UNKNOWN, Ages, Design, parse_sex
+from wildsim.tables import Notes, counted, listing, words
+
+MONITORING = ("surveys", "index", "telemetry", "reporting", "composition")
+_PARTIAL_BELOW = 0.5  # of the least harvest in the three years before
+_LIKE_A_SAMPLE = re.compile(
+    r"\b(samples?|sampled|(?<!not )aged|age counts?|age comp\w*"
+    r"|teeth|tooth|jaws?|check ?stations?)\b"
+)
+# Yearly counts look like a sample of fixed size if they span less than this share of their mean.
+_FIXED_WITHIN = 0.02
+_FEW_YEARS = 3  # So few years may have alike counts by chance.
+_SMALL_HARVEST = 30  # So small a harvest may halve by chance.
+_TINY_SHARE = 0.005  # A harvest below this share of the surveys may be only a sample.
+
+
+@dataclass(frozen=True)
+class Inputs:
+    harvest: HarvestRecords
+    evidence: dict[str, Observations]  # the harvest and each kind of monitoring, for `integrated`
+    surveys: pd.DataFrame  # estimate and se by year, before the hunt, for the other estimators
+    assumptions: Assumptions
+    settings: HarvestSettings
+    notes: Notes
+    unit: str | None
+    has_sets: bool  # whether some counts are of sets of classes, beyond one sex or one age
+    inseparable: list[str]  # the sets that could not be shared out
+
+    @property
+    def needs_integrated(self) -> bool:
+        return self.has_sets or ByClass().obstacle(self.design) is not None
+
+    @property
+    def design(self) -> Design:
+        return Design.of(self.settings)
+
+    @property
+    def records(self) -> RealData:
+        return RealData(self.design, self.settings.fitting, self.observed, self.evidence)
+
+    @property
+    def surveys_below_harvest(self) -> list[int]:
+        taken = pd.Series(self.harvest.by_year, self.harvest.years)[self.surveys.index]
+        return self.surveys.index[self.surveys["estimate"] < taken].tolist()
+
+    @property
+    def observed(self) -> dict[str, np.ndarray]:
+        surveys = {"survey": self.surveys["estimate"], "survey_se": self.surveys["se"]}
+        return self.harvest.observed() | {
+            name: column.to_numpy(float)[None] for name, column in surveys.items()
+        }
+
+
+def read_inputs(request: Request, reader: Reader, by_class: bool = True) -> Inputs:
+    """Read the request's files, and return them with the settings that suit them.
+
+    If `by_class`, counts of sets of classes are pooled or shared out into single ones.
+    """
+    _refuse_contradictions(request)
+    notes = reader.notes
+    assumptions = Assumptions.read(request)
+    plus_group = request.plus_group or assumptions.given(
+        "population", "oldest_age", Annotated[int, Field(ge=1)]
+    )
+    harvest = _read_harvest(request, reader, plus_group, by_class)
+    has_sets = bool(harvest.grouped or harvest.is_never_sexed.any())
+    inseparable = sets.share_out(harvest, notes) if by_class else []
+    calendar = assumptions.calendar(harvest, notes)
+    harvest = trim(harvest, notes)
+    calendar = calendar[0], [year for year in calendar[1] if year in harvest.years]
+    covariates = {}
+    evidence = {"harvest": sets.as_sets(harvest, Notes() if by_class else notes)}
+    if request.covariates:
+        chosen = list(request.chosen_covariates)
+        chosen += [request.effort] if chosen and request.effort else []
+        covariates = yearly.read_covariates(
+            reader, request.covariates, harvest.years, calendar[1], chosen
+        )
+    surveyed = assumptions.given("surveys", "youngest_age", int) or 0
+    tables = MonitoringReader(reader, harvest, request.is_after, surveyed, request.survey_cv)
+    for kind in MONITORING:
+        try:
+            if path := getattr(request, kind):
+                evidence[kind] = tables.read(kind, path)
+        except UnitAbsentError as error:
+            notes.warnings.append(f"{error}, so this unit has no {kind}.")
+    reader.refuse_idle_options()
+    surveys = _plain_surveys(
+        evidence.get("surveys"), harvest, surveyed, notes if by_class else Notes()
+    )
+    settings = assumptions.settings(harvest, calendar, covariates, surveys, notes)
+    if "reporting" in evidence and len(set(settings.priors.reporting_rate or ())) == 1:
+        raise SettingsError(
+            "priors.reporting_rate is one value, but --reporting measures that rate. Give a range,"
+            " or leave one of them out"
+        )
+    unit = reader.unit[1] if reader.unit else None
+    inputs = Inputs(
+        harvest, evidence, surveys, assumptions, settings, notes, unit, has_sets, inseparable
+    )
+    _note_doubts(inputs)
+    return inputs
+
+
+def _read_harvest(
+    request: Request, reader: Reader, plus_group: int | None, by_class: bool
+) -> HarvestRecords:
+    """Read the harvest's files, and return their records joined to any reported totals."""
+    notes = reader.notes
+    records = []
+    sexes = [parse_sex(sex) for sex in request.sexes] or [None] * len(request.harvest)
+    for path, sex in zip(request.harvest, sexes, strict=True):
+        records += read_records(reader, path, "harvest", sex, request.one_per_row)
+    if request.table_totals == "ignore":
+        records = [record for record in records if TOTAL not in (record.sex, record.age)]
+    if all(TOTAL in (record.sex, record.age) for record in records):
+        raise SettingsError(f"{listing(request.harvest)}: there are totals, but no ages")
+    counts = tallies.tally(reader, records)
+    has_totals = request.table_totals == "reported" or request.totals is not None
+    counts = tallies.check_totals(counts, has_totals, notes)
+    tallies.question_gaps(counts, plus_group, request.blanks, notes)
+    plus = tallies.choose_plus_group(counts, plus_group, by_class, notes)
+    harvest = arrange(counts, plus, request.blanks, has_totals, notes)
+    if request.totals:
+        reported = tallies.tally(reader, read_records(reader, request.totals, "totals"))
+        reported = totals.only_whole_years(tallies.check_totals(reported, True, notes))
+        harvest = harvest if by_class else totals.with_years_of(harvest, reported)
+        are_sets = any(age != TOTAL for _, _, age in reported)
+        (totals.add_totals_of_sets if are_sets else totals.add_totals)(harvest, reported, notes)
+    elif has_totals:
+        totals.add_totals(harvest, counts, notes)
+    else:
+        table = records[0].table
+        by_year = harvest.by_year[harvest.recorded]
+        names = words(" ".join([Path(table.source).name, *table.header]).replace("(", " "))
+        is_fixed = len(by_year) > _FEW_YEARS and np.ptp(by_year) < _FIXED_WITHIN * by_year.mean()
+        if records[0].column is None or _LIKE_A_SAMPLE.search(names) or is_fixed:
+            notes.warnings.append(
+                "The counts were taken to be the whole harvest. If they are a sample, abundance is"
+                " too low in proportion: give --totals."
+            )
+        else:
+            notes.facts.append(
+                "Took the counts as the whole harvest. If they are a sample, give --totals."
+            )
+    return harvest
+
+
+def _plain_surveys(
+    rows: Observations | None, harvest: HarvestRecords, youngest: int, notes: Notes
+) -> pd.DataFrame:
+    """Return the estimate and SE by year, from surveys of all animals aged `youngest` or more.
+
+    A survey that was made after the hunt has that year's harvest added.
+    """
+    found = {}
+    others = []
+    for k in range(len(rows)) if rows else ():
+        assert rows
+        year = harvest.years[rows.year[k]]
+        estimate, cv = rows.values[k]
+        is_usual = (rows.classes[k] == harvest.members(UNKNOWN, Ages(youngest, math.inf))).all()
+        if (
+            is_usual
+            and year not in found
+            and (harvest.recorded[rows.year[k]] or not rows.is_after[k])
+        ):
+            young = np.nansum(harvest.aged[rows.year[k], :, :youngest])
+            found[year] = (
+                estimate + rows.is_after[k] * (harvest.by_year[rows.year[k]] - young),
+                estimate * cv,
+            )
+        else:
+            others.append(year)
+    if others:
+        notes.warnings.append(
+            f"Only `integrated` takes surveys of chosen classes, or two in a year, so the other"
+            f" estimators left out some of {listing(others)}."
+        )
+    frame = pd.DataFrame(
+        found.values(), pd.Index(found, int, name="year"), ["estimate", "se"], float
+    )
+    return frame.sort_index()
+
+
+def _refuse_contradictions(request: Request) -> None:
+    if request.sexes and len(request.sexes) != len(request.harvest):
+        raise SettingsError("give --sex once for each harvest file, in the same order")
+    for sex in request.sexes:
+        if parse_sex(sex) not in ("female", "male"):
+            raise SettingsError(f"--sex must be female or male, but is {sex!r}")
+    if request.totals and request.table_totals == "reported":
+        raise SettingsError("give either --totals or --table-totals reported")
+    if (request.chosen_covariates or request.effort) and not request.covariates:
+        raise SettingsError(
+            "--covariate or --effort names a column of the file given with --covariates"
+        )
+    if request.survey_cv is not None and not (request.surveys and 0 < request.survey_cv <= 1):
+        raise SettingsError("--survey-cv goes with --surveys, and is a share such as 0.2")
+
+
+def _note_doubts(inputs: Inputs) -> None:
+    """Add notes on data that may have been misread, such as a sample or a partial season."""
+    harvest = inputs.harvest
+    notes = inputs.notes
+    missing = np.isnan(harvest.aged) & harvest.recorded[:, None, None]
+    if missing.any():
+        notes.facts.append(f"Left {counted(missing.sum(), 'cell')} without a count out of the fit.")
+    pooled = (harvest.unaged > 0) | (harvest.unknown + harvest.unsexed.sum(axis=1) > 0)[:, None]
+    if years := harvest.years_where((missing.any(axis=2) & pooled).any(axis=1)):
+        notes.warnings.append(
+            f"In {listing(years)}, partly known animals were shared only among the classes that"
+            " have a count."
+        )
+    if (np.nan_to_num(harvest.aged) % 1).any() and not inputs.has_sets:
+        notes.warnings.append(
+            "Some counts are fractional. If they were scaled up from a sample, the intervals are"
+            " too narrow: give the sample itself, and the totals with --totals."
+        )
+    # Only the classes that the last year has a count of can be compared with it.
+    counted_last = ~missing[-1]
+    left_out = np.nansum(harvest.aged[:, ~counted_last], axis=1)
+    *earlier, last = (harvest.by_year - left_out)[harvest.by_year > 0][-4:]
+    if len(earlier) == 3 and last < _PARTIAL_BELOW * min(earlier) and min(earlier) > _SMALL_HARVEST:
+        notes.warnings.append(
+            f"The harvest of {harvest.years[-1]} is under half of any in the three years before. If"
+            " that season is partial, leave it out with --years."
+        )
+    if (
+        len(inputs.surveys)
+        and np.median(harvest.by_year) < _TINY_SHARE * inputs.surveys["estimate"].median()
+    ):
+        notes.warnings.append(
+            f"The harvest is under {_TINY_SHARE:.1%} of the surveys. If it is only a sample, give"
+            " --totals."
+        )
+    if years := inputs.surveys_below_harvest:
+        notes.warnings.append(
+            f"The survey is below the harvest in {listing(years)}. Surveys must be of all animals"
+            " before the hunt, and not in thousands."
+        )

@@ -1,0 +1,100 @@
+"""Columns that were not asked for, but that it would be wrong to pass over in silence."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+
+import pandas as pd
+
+from wildsim.assessment.reading.reader import Reader
+from wildsim.population import SEXES, TOTAL, UNKNOWN, parse_age, parse_classes, parse_sex
+from wildsim.tables import Table, folded, listing, words
+
+_SPECIES = re.compile(
+    r"\b(species|spp?|taxon|taxa|(tier|wild|vilt|djur|dyre)?art|esp[eè]ces?|esp[eé]cies?|specie"
+    r"|\w*(laji|soort)|gatunek|druh|(common|scientific|latin) name)\b"
+)
+_GAME = re.compile(
+    r"\b(bear|deer|elk|moose|caribou|reindeer|roe|boar|marten|otter|fisher|bobcat|lynx|wolf|fox"
+    r"|coyote|cougar|beaver|mink|badger|seal|turkey|grouse|pronghorn|bison|sheep|goat|chamois)s?\b"
+)
+_NEARLY_ALL = 0.8
+_TOO_MANY_SPECIES = 30  # With this many labels, only its header marks a column of species.
+
+
+def refuse_mixed_species(reader: Reader, table: Table, used: Collection[int]) -> None:
+    """Raise an error if an unused column shows that the rows are of several species."""
+    for column, name, labels in _unused(reader, table, used):
+        rows = labels[labels != ""].value_counts()
+        kinds = {folded(label) for label in rows.index}
+        are_game = len(kinds) < _TOO_MANY_SPECIES and all(
+            _GAME.search(words(kind)) for kind in kinds
+        )
+        if len(kinds) > 1 and (are_game or _SPECIES.search(words(name))):
+            choice = f"{name}={rows.index[0]}"
+            raise table.error(
+                f"there are {len(kinds)} species here. Choose one, as in --where {choice!r}; fit"
+                f" each, with --by {name!r}; or add them up, with --sum-over {name!r}",
+                column=column,
+            ).proposing(where=[choice])
+
+
+def refuse_hidden_sexes(reader: Reader, table: Table, used: Collection[int]) -> None:
+    """Raise an error if an unused column seems to hold the sex."""
+    for column, name, labels in _unused(reader, table, used):
+        rows = labels.value_counts().head(50)
+        rows = rows.groupby([parse_sex(label) or "" for label in rows.index]).sum()
+        known = len(labels) - rows.get(UNKNOWN, 0) - rows.get(TOTAL, 0)
+        if {*SEXES} <= {*rows.index} and rows[list(SEXES)].sum() >= _NEARLY_ALL * known:
+            cause = f"this looks like the sex. Give --column 'sex={name}', or --ignore {name!r}"
+            raise table.error(cause, column=column).proposing(column=[f"sex={name}"])
+
+
+def refuse_hidden_classes(
+    reader: Reader, table: Table, used: Collection[int | None], roles: Mapping[str, int | None]
+) -> None:
+    """Raise an error if an unused column seems to say which classes each row is of.
+
+    Collars or counts of cows must not stand for all animals.
+    """
+    if roles["classes"] is not None or None not in (roles["sex"], roles["age"]):
+        return
+    for column, name, labels in _unused(reader, table, used):
+        kinds = {reader.label(label) for label in labels.unique()[:100]}
+        kinds = {kind for kind in kinds if parse_sex(kind) not in (UNKNOWN, TOTAL)}
+        if kinds and not table.is_numeric(column) and all(map(parse_classes, kinds)):
+            role = "classes"
+            if roles["sex"] is not None and all(map(parse_age, kinds)):
+                role = "age"
+            elif roles["age"] is not None and all(map(parse_sex, kinds)):
+                role = "sex"
+            cause = (
+                f"this looks like the {role}. Give --column '{role}={name}', or --ignore {name!r}"
+            )
+            raise table.error(cause, column=column).proposing(column=[f"{role}={name}"])
+
+
+def warn_of_pooling(reader: Reader, table: Table, used: Collection[int]) -> None:
+    """Warn of unused columns of words that divide single animals into a few groups.
+
+    Single animals are added up whatever else is known of them. This check does not rely on a
+    column's name, so it works in any language.
+    """
+    kinds = {
+        name: labels[labels != ""].nunique()
+        for column, name, labels in _unused(reader, table, used)
+        if not table.is_numeric(column)
+    }
+    if names := [repr(name) for name, n in kinds.items() if 1 < n < min(30, len(table.cells) / 5)]:
+        reader.notes.warnings.append(
+            f"{table.source}: animals were added up whatever their {listing(names)}. If such a"
+            " column tells species or populations apart, give --where or --by; if not, --ignore it."
+        )
+
+
+def _unused(
+    reader: Reader, table: Table, used: Collection[int | None]
+) -> Iterator[tuple[int, str, pd.Series]]:
+    told = reader.named(table, reader.selectors)
+    for column, name in enumerate(table.header):
+        if column not in (*used, *told) and not reader.is_ignored(name):
+            yield column, name, table.labels(column)

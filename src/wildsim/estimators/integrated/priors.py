@@ -1,0 +1,133 @@
+"""What `integrated` assumes, in a biologist's terms. See docs/explanation/integrated.md."""
+
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from wildsim.config import KeyedError, Settings, unknown
+from wildsim.population import Amount, Design, are_whole, parse_classes, select, too_fine
+from wildsim.study import Z_95
+
+
+def _as_range(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value, value]
+
+
+def _rising(limits: list[float]) -> list[float]:
+    if len(limits) != 2 or limits[0] > limits[1]:
+        raise ValueError("must be one number, or a lower and an upper limit")
+    return limits
+
+
+def _for_all_classes(value: object) -> object:
+    return {str(k): one for k, one in value.items()} if isinstance(value, dict) else {"all": value}
+
+
+def _named_classes(ranges: dict[str, list[float]]) -> dict[str, list[float]]:
+    for label in ranges:
+        if parse_classes(label) is None:
+            raise KeyedError(
+                (label,), "is not a class such as adult, female, male 2+ or antlerless"
+            )
+    return ranges
+
+
+_RANGE = BeforeValidator(_as_range), AfterValidator(_rising)
+Ratio = Annotated[list[Annotated[float, Field(gt=0)]], *_RANGE]
+Chance = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], *_RANGE]
+HarvestRate = Annotated[list[Annotated[float, Field(ge=0, lt=1)]], *_RANGE]
+_BY_CLASS = BeforeValidator(_for_all_classes), AfterValidator(_named_classes)
+
+
+class Spreads(Settings):
+    """Standard deviations on the model's scales. A value of 0 removes a term."""
+
+    young: Amount = 0.3
+    young_year: float = Field(default=0.2, gt=0)
+    first_year_ages: float = Field(default=0.3, gt=0)
+    first_growth: Amount = 0.1
+    harvest: Amount = 1
+    harvest_age: Amount = 1
+    harvest_sex: Amount = 1
+    harvest_age_by_sex: Amount = 0.5
+    harvest_covariate: Amount = 10
+    harvest_covariate_by_sex: Amount = 1
+    harvest_year: Amount = 0.1
+    harvest_walk: Amount = 0.05
+    harvest_sex_walk: Amount = 0.03
+    harvest_age_walk: Amount = 0.01
+    harvest_trend: Amount = 0.3
+    harvest_age_trend: Amount = 0.15
+    survival: Amount = 0.3
+    survival_stage: Amount = 0.4
+    survival_trend: Amount = 0.3
+    survival_year: Amount = 0.15
+    reporting_change: Amount = 0.15
+    reporting_trend: Amount = 0.3
+    reporting_year: Amount = 0.3
+    yearling_share: Amount = 0.5
+    survey_bias: Amount = 0.1
+    index_noise: float = Field(default=0.15, gt=0)
+
+
+class IntegratedPriors(Settings):
+    """The priors of the `integrated` estimator. Each range holds 95% of the belief."""
+
+    harvest_rate_guess: float = Field(default=0.2, gt=0, lt=1)
+    harvest_rate: Annotated[dict[str, HarvestRate], *_BY_CLASS] = Field(default_factory=dict)
+    survival: Annotated[dict[str, Chance], *_BY_CLASS] = Field(default_factory=dict)
+    fecundity_ratio: Ratio | None = None
+    reporting_rate: Chance | None = None
+    reporting_change: Ratio | None = None
+    yearling_share: Ratio | None = None
+    survey_bias: Ratio | None = None
+    first_growth: Ratio | None = None
+    effort: str | None = None
+    sd: Spreads = Field(default_factory=Spreads)
+
+    def log_ratio(self, name: str, sd: float = 0) -> "Normal":
+        """Return the normal prior for the log of the ratio `name`, from its range if it has one.
+
+        Otherwise the prior is centred on no change. Its standard deviation is then the entry of
+        that name in `self.sd` or, if there is none, `sd`.
+        """
+        limits = getattr(self, name)
+        return normal(limits, np.log) if limits else Normal(0, getattr(self.sd, name, sd))
+
+    def check(self, design: Design) -> None:
+        """Raise KeyedError if the priors do not suit the design's classes, fecundity or effort."""
+        for name in ("harvest_rate", "survival"):
+            taken = np.zeros(design.shape[1:], bool)
+            for label, (lower, upper) in getattr(self, name).items():
+                classes = select(label, design.sexes, len(design.ages))
+                if not are_whole(parse_classes(label) or [], design.sexes, len(design.ages)):
+                    raise KeyedError((name, label), too_fine(design.sexes, len(design.ages)))
+                if (classes & taken).any():
+                    raise KeyedError((name, label), "shares a class with an earlier entry")
+                if lower == 0 < upper:
+                    raise KeyedError((name, label), "must be 0, for no hunt, or lie above 0")
+                taken |= classes
+        if not design.fecundity[1:].any():
+            raise KeyedError((), "integrated needs a population.fecundity above 0 at some age")
+        if self.effort is not None:
+            if self.effort not in design.covariates:
+                raise KeyedError(("effort",), unknown("covariate", self.effort, design.covariates))
+            effort = design.covariates[self.effort] + design.covariate_centres[self.effort]
+            if (effort[design.hunted.any(axis=(1, 2))] <= 0).any():
+                raise KeyedError(("effort",), "must be above 0 in every year with a hunt")
+
+
+class Normal(NamedTuple):
+    centre: float
+    sd: float
+
+    def limits(self, inverse_link: Callable[[np.ndarray], np.ndarray]) -> list[float]:
+        return inverse_link(self.centre + np.array([-Z_95, Z_95]) * self.sd).tolist()
+
+
+def normal(limits: list[float], link: Callable[[np.ndarray], np.ndarray]) -> Normal:
+    """Return the normal distribution, on the link's scale, that has 95% within these limits."""
+    lower, upper = link(np.array(limits))
+    return Normal((lower + upper) / 2, (upper - lower) / (2 * Z_95))

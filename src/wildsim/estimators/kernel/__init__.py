@@ -1,0 +1,1 @@
+"""The fast fit of estimators/projection.py. Only `fit.fit_projection` is for use outside."""

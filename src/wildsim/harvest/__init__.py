@@ -1,1 +1,0 @@
-"""Age-at-harvest models, for any species with one hunt a year."""

@@ -1,1 +1,0 @@
-"""The operating model of a hunted population, which several studies share."""

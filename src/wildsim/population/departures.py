@@ -1,0 +1,187 @@
+"""Ways for the truth to differ from the baseline. The settings reference explains each one."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from wildsim.bridges import RFunction, UserFunction
+from wildsim.config import Settings
+from wildsim.population.conditions import Conditions
+from wildsim.population.design import by_age, logit
+from wildsim.population.settings import (
+    Amount,
+    Baseline,
+    Sex,
+    Shares,
+    Survival,
+    require_covariate,
+    require_sexes,
+)
+from wildsim.study import Packed, ProgramError, check_call, unpack
+
+
+class Departure(Settings):
+    """One way in which the truth differs from the baseline. Its `apply` changes `Conditions`."""
+
+    # A departure that is not random is applied once, for all replicates.
+    is_random: ClassVar[bool] = False
+
+    @abstractmethod
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None: ...
+
+    def check(self, baseline: Baseline) -> None:
+        """Raise a KeyedError if the settings do not suit this population."""
+
+
+class StochasticRates(Departure):
+    """A departure that adds normal noise to logit survival and the cloglog harvest rate.
+
+    The noise is drawn for each year or, with `by_class`, for each year, sex and age.
+    """
+
+    is_random = True
+    survival_variance: Amount
+    harvest_variance: Amount
+    by_class: bool
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        shape = conditions.design.shape
+        shape = shape if self.by_class else (shape[0], 1, 1)
+        conditions.logit_survival += rng.normal(0, math.sqrt(self.survival_variance), shape)
+        conditions.cloglog_harvest += rng.normal(0, math.sqrt(self.harvest_variance), shape)
+
+
+class HarvestTrend(Departure):
+    slope: float
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        conditions.cloglog_harvest += self.slope * _time(conditions)
+
+
+class SurvivalTrend(Departure):
+    slope: float
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        conditions.logit_survival += self.slope * _time(conditions)
+
+
+class IncorrectSurvival(Departure):
+    survival: dict[Sex, Survival]
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        design = conditions.design
+        true = np.array([by_age(self.survival[sex], len(design.ages)) for sex in design.sexes])
+        conditions.logit_survival += logit(true) - logit(design.survival)
+
+    def check(self, baseline: Baseline) -> None:
+        require_sexes(("survival",), self.survival, baseline.population.sexes)
+
+
+class ReportingError(Departure):
+    reporting: Shares
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        conditions.reporting *= by_age(self.reporting, len(conditions.design.ages))
+
+
+class CovariateBySex(Departure):
+    """A departure in which a covariate of the harvest rate has a coefficient for each sex."""
+
+    covariate: str
+    coefficients: dict[Sex, float]
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        """Give each sex its own coefficient. If they differ, the shared one's truth is NaN."""
+        design = conditions.design
+        name = f"harvest_{self.covariate}"
+        true = np.array([self.coefficients[sex] for sex in design.sexes])
+        change = np.outer(design.covariates[self.covariate], true - conditions.coefficients[name])
+        conditions.cloglog_harvest += change[:, :, None]
+        conditions.coefficients[name] = true[0] if np.ptp(true) == 0 else math.nan
+
+    def check(self, baseline: Baseline) -> None:
+        require_covariate(("covariate",), self.covariate, baseline.harvest)
+        require_sexes(("coefficients",), self.coefficients, baseline.population.sexes)
+
+
+class ReportingTrend(Departure):
+    first: Shares
+    last: Shares
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        years, _, ages = conditions.design.shape
+        trend = np.linspace(by_age(self.first, ages), by_age(self.last, ages), years)
+        conditions.registration *= trend[:, None, :]
+
+
+class HarvestTrendByAge(Departure):
+    youngest_slope: float
+    oldest_slope: float
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        design = conditions.design
+        ends = design.youngest_hunted_age, design.ages[-1]
+        slopes = np.interp(design.ages, ends, [self.youngest_slope, self.oldest_slope])
+        conditions.cloglog_harvest += slopes * _time(conditions)
+
+
+class DensityDependence(Departure):
+    strength: Amount
+    reference: float = Field(gt=0)
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        conditions.density_strength = self.strength
+        conditions.density_reference = self.reference
+
+
+class BiasedSurvey(Departure):
+    multiplier: float = Field(gt=0)
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        conditions.survey_multiplier *= self.multiplier
+
+
+class UserDeparture(UserFunction, Departure):
+    """A departure in a user's file, which is called as function(conditions, rng, **options)."""
+
+    is_random = True
+
+    def apply(self, conditions: Conditions, rng: np.random.Generator) -> None:
+        if isinstance(self.loaded, RFunction):
+            self._take(self.loaded.call(rng, {"conditions": conditions}, {}), conditions)
+        elif self.loaded(conditions, rng, **self.options) is not None:
+            raise TypeError(f"{self.function} must change the conditions in place and return None")
+        conditions.check()
+
+    def check(self, baseline: Baseline) -> None:
+        if not self.is_in_r:
+            check_call(self.loaded, 2, self.options)
+
+    def _take(self, changed: Packed, conditions: Conditions) -> None:
+        """Copy what an R function returned into `conditions`, since R changes nothing in place."""
+        values = unpack(changed)
+        if not isinstance(values, dict) or values.keys() != set(Conditions.__slots__):
+            raise ProgramError(f"{self.function} must return the conditions, with the same names")
+        for name in values.keys() - {"design"}:
+            setattr(conditions, name, values[name])
+
+
+DEPARTURES: dict[str, type[Departure]] = {
+    "stochastic_rates": StochasticRates,
+    "harvest_trend": HarvestTrend,
+    "incorrect_survival": IncorrectSurvival,
+    "reporting_error": ReportingError,
+    "food_by_sex": CovariateBySex,
+    "survival_trend": SurvivalTrend,
+    "reporting_trend": ReportingTrend,
+    "harvest_trend_by_age": HarvestTrendByAge,
+    "density_dependence": DensityDependence,
+    "biased_survey": BiasedSurvey,
+}
+
+
+def _time(conditions: Conditions) -> np.ndarray:
+    return conditions.design.years_from_middle[:, None, None]

@@ -1,0 +1,38 @@
+# What to run. Each study's own settings are in the file of its name; see README.md here.
+
+# What runs when the command names no study: built-in studies, or your own .py or .R files.
+studies: [bear]
+
+# Every random stream is derived from this, the study, the scenario's name and the replicate.
+seed: 1
+
+# Data sets for each scenario. Raising it fits only the new ones.
+replicates: 1000
+
+# Replicates in one job, over all scenarios and estimators. It never changes a result.
+chunk_size: 500
+
+# The most cores that one job uses.
+threads: 4
+
+# Seconds after which one fit, or one simulation, is stopped and becomes an error. None by default.
+# fit_timeout: 60
+
+# Refit the rows whose status is `error`, and keep the rest.
+# retry_failed: true
+
+# The level at which a p-value counts as a rejection.
+# alpha: 0.05
+
+# Stop each scenario at these Monte Carlo errors of the headline; `replicates` is then the cap.
+# precision: {coverage: 0.01}
+
+# For these four, see docs/how-to/designs.md.
+# factors: {surveys.cv: [0.05, 0.1]} # settings to cross
+# scenario_table: rows.csv # scenarios, one to a row
+# estimator_factors: {trimmed: {trim: [0, 0.1]}} # an estimator's options to cross
+# common_random_numbers: true # the scenarios share their random numbers
+
+# To run only some scenarios or estimators, list them here or give them to --config.
+# scenarios: [baseline]
+# estimators: [year_w1]
