@@ -10,7 +10,8 @@ seed: 1
 replicates: 1000
 
 # Replicates in one job, over all scenarios and estimators. It never changes a result.
-chunk_size: 500
+# By default, wildsim chooses it from the cores, or on a cluster from measured times.
+# chunk_size: 500
 
 # The most cores that one job uses.
 threads: 4
@@ -20,6 +21,12 @@ threads: 4
 
 # Refit the rows whose status is `error`, and keep the rest.
 # retry_failed: true
+
+# Give every call of your own code a fresh process, if calls would otherwise affect each other.
+# isolate: true
+
+# Store only each data set's truth and digest, and simulate it again for each estimator.
+# keep_data: false
 
 # The level at which a p-value counts as a rejection.
 # alpha: 0.05

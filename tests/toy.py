@@ -5,17 +5,20 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 from wildsim.catalog import load_config
 from wildsim.config.layers import Layer
 from wildsim.paths import RESULTS
-from wildsim.runner import execute
+from wildsim.runner import feeders
 from wildsim.runner.jobs import Job
 from wildsim.runner.plans import Plan
 from wildsim.runner.receipts import Receipts
-from wildsim.runner.workers import ThreadWorker
+from wildsim.runner.serving import watched
+from wildsim.runner.workers import Answer
 from wildsim.store.layout import Store
+from wildsim.study import keeping_warnings, pieces, used_by_loading
 from wildsim.study.watching import local_modules
 
 STUDY = '''
@@ -75,7 +78,7 @@ def start_job(directory, stage, work, threads=1, env=None, **overrides):
 def _plan(directory, study, overrides):
     config = load_config(directory, [Layer("test", overrides)])
     plan = Plan(Store(config.studies([study])[study], RESULTS / study), [overrides])
-    return plan, *Receipts(plan).mirror_store()
+    return plan, *Receipts(plan, plan.store.study.settings.chunk_size).mirror_store()
 
 
 def write_study(directory, extra=""):
@@ -104,12 +107,22 @@ def in_threads(isolated):
     if isolated:
         return contextlib.nullcontext()
 
-    def worker(open_study, _):
+    return mock.patch.object(feeders, "PythonWorker", InProcessWorker)
+
+
+class InProcessWorker:
+    language = "its process"
+
+    def __init__(self, open_study, _):
         for name in local_modules:  # as in a new process
             sys.modules.pop(name, None)
-        return ThreadWorker(open_study())
+        self._study = open_study()
+        self.child = SimpleNamespace(is_open=True, close=lambda: None, start_seconds=0, peak_mb=0)
 
-    return mock.patch.object(execute, "ProcessWorker", worker)
+    def answers(self, task, data, _):
+        with keeping_warnings():
+            found = list(watched(pieces(self._study, task, data), used_by_loading()))
+        yield [Answer(piece._replace(seconds=1e-4), used) for piece, used in found]
 
 
 def parts(directory):

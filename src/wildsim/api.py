@@ -3,18 +3,15 @@
 import codecs
 import os
 import pickle
-import random
 import sys
 from collections import deque
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from subprocess import PIPE, STDOUT, Popen
 from typing import Any
 
 import joblib
-import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
@@ -22,7 +19,7 @@ from wildsim.catalog import STUDY_FILES, load_config
 from wildsim.config import Layer, read_layer, require_known
 from wildsim.errors import DataError, SettingsError, StoreError, WildsimError
 from wildsim.paths import RESULTS
-from wildsim.runner import CLEAR, suits_terminal
+from wildsim.runner import CLEAR, FIXED_HASHING, suits_terminal
 from wildsim.store import read_metadata
 from wildsim.study import (
     DataSet,
@@ -33,6 +30,7 @@ from wildsim.study import (
     join_data_sets,
     one_data_set,
     replicates,
+    seeded,
     truth_frame,
 )
 
@@ -124,7 +122,8 @@ def run(
     command = [sys.executable, "-P", "-m", "wildsim.runner.direct"]
     said = deque[str](maxlen=30)
     pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": STDOUT}
-    with Popen(command, cwd=directory, start_new_session=True, **pipes) as process:
+    environment = os.environ | FIXED_HASHING
+    with Popen(command, cwd=directory, env=environment, start_new_session=True, **pipes) as process:
         assert process.stdin
         try:
             process.stdin.write(request)
@@ -188,7 +187,7 @@ def simulate(
     definition = load_config(Path(directory), layers).studies([name])[name]
     require_known("scenario", [scenario], definition.scenarios)
     definition.scenarios[scenario].check()
-    with _keeping_global_streams():
+    with seeded(1):
         definition.set_up()
         batch = replicates.simulate(definition, scenario, [replicate])
     if batch.errors:
@@ -205,17 +204,6 @@ def fit(data: Simulated, estimator: str) -> Fitted:
     batch = join_data_sets([DataSet(as_stored(data.observed), {})])
     batch.estimands = data._batch.estimands
     batch.truth = data._batch.truth
-    with _keeping_global_streams():
+    with seeded(1):
         fits = replicates.fit(study, data.scenario, estimator, [data.replicate], batch)
     return Fitted(fits.status[0], fits.reason[0], float(fits.objective[0]), fit_frame(fits, batch))
-
-
-@contextmanager
-def _keeping_global_streams() -> Iterator[None]:
-    numpys = np.random.get_state()
-    pythons = random.getstate()
-    try:
-        yield
-    finally:
-        np.random.set_state(numpys)
-        random.setstate(pythons)

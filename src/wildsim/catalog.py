@@ -25,7 +25,7 @@ from wildsim.errors import SettingsError
 from wildsim.forms import crossing, designs, full, names, one_file, r_file
 from wildsim.measures import Scorer, performance
 from wildsim.paths import PACKAGE, WORKFLOW_ROOT
-from wildsim.study import Bridge, Study, declared_files, load_module, refusing
+from wildsim.study import Bridge, Study, declared_files, load_module, refusing, seeded
 
 MAX_CHUNKS = 10_000
 STUDY_FILES = (".py", ".R", ".r")
@@ -172,7 +172,7 @@ def define(recipe: Recipe) -> Study:
         if not (isinstance(model, type) and issubclass(model, StudySettings)):
             raise SettingsError(f"{file}: Settings must be a subclass of wildsim.StudySettings")
         settings = validate(model, values, search_path)
-        with refusing(f"{file}: the study could not be defined"):
+        with seeded(2), refusing(f"{file}: the study could not be defined"):
             study = crossing.with_variants(define_study(settings), variants)
             study = replace(study, name=name, file=file, settings=settings, recipe=recipe)
             study = _with_declarations(study, module)

@@ -12,6 +12,8 @@ from pathlib import Path
 from wildsim import __version__
 
 FORMAT_VERSION = 1
+# Only a part of the store that holds R's own bytes, or digests in place of data, has this version.
+NEWEST_FORMAT_VERSION = 2
 R_PACKAGE = "R package "  # the prefix of an R package's name
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "joblib", "snakemake", "jax", "numpyro")
 

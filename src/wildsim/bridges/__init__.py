@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 from wildsim.doors import front_door
 
 if TYPE_CHECKING:
-    from wildsim.bridges import r_format as r_format
     from wildsim.bridges.command import KEEP as KEEP
     from wildsim.bridges.configured import UserEstimator as UserEstimator
     from wildsim.bridges.configured import UserFunction as UserFunction
+    from wildsim.bridges.r_blocks import pieces_of as pieces_of
     from wildsim.bridges.r_function import RFunction as RFunction
     from wildsim.bridges.r_function import as_doubles as as_doubles
+    from wildsim.bridges.r_process import Notes as Notes
     from wildsim.bridges.r_process import RProcess as RProcess
     from wildsim.bridges.r_script import read_text as read_text
     from wildsim.bridges.r_script import script_of as script_of

@@ -1,7 +1,7 @@
 """A function in an R file, as an estimator or a simulator."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from wildsim.bridges import r_format, r_results
-from wildsim.bridges.r_process import CrashError, Reply, RProcess
-from wildsim.bridges.r_script import Address, Script, Signature, load, script_of
+from wildsim.bridges import r_results
+from wildsim.bridges.r_process import CrashError, Notes, RProcess, finished
+from wildsim.bridges.r_script import Address, Script, Signature, loading, script_of
 from wildsim.config import unknown
 from wildsim.errors import FatalError, SettingsError, WildsimError
 from wildsim.study import (
@@ -22,11 +22,14 @@ from wildsim.study import (
     Footprint,
     Packed,
     ProgramError,
+    Used,
     callers_file,
     named_list,
     note_file,
     note_packages,
     pack,
+    r_format,
+    r_state,
     texts,
     texts_in,
     untimed,
@@ -36,10 +39,16 @@ from wildsim.versions import R_PACKAGE
 
 # .Random.seed starts with the code of R's default generators, and the position in their state.
 _MERSENNE_TWISTER = [10403, 624]  # At 624, all of the state is unused.
+# Bytes with either of these need more than unserialize().
+_PACKED = (r_format.SERIALIZED.encode(), b"data.table")
 _running: dict[Path, tuple[Script, RProcess]] = {}
 
 
 class RWarning(Warning):
+    pass
+
+
+class RMessage(Warning):
     pass
 
 
@@ -71,50 +80,104 @@ class RFunction(Bridge):
         self._given = dict(given or {})
         self._known: tuple[Script, Footprint, set[Path]] | None = None
 
+    @property
+    def file(self) -> Path:
+        return self._file
+
     def __call__(self, first: Any, rng: Any = None, **options: Any) -> DataSet | Fit:
-        is_simulator = isinstance(first, BaseModel) or self._address == ("simulate",)
-        if is_simulator:
-            return r_results.data_set(self.call(rng, {"settings": as_doubles(first)}, options))
+        if self.simulates(first):
+            settings = {"settings": as_doubles(first)}
+            return r_results.data_set(self.call(rng, settings, options, "simulate"))
         value = self.call(rng, {"observed": first}, options)
         is_data = value.kind == "list" and {"observed", "truth"} <= value.items().keys()
         return r_results.data_set(value) if is_data else r_results.fit(value)
 
+    def simulates(self, first: object) -> bool:
+        """Return whether a call with this first argument is known to be a simulation."""
+        return isinstance(first, BaseModel) or self._address == ("simulate",)
+
     def call(
-        self, rng: Any, first: Mapping[str, Any], options: Mapping[str, Any], **more: int
+        self, rng: Any, first: Mapping[str, Any], options: Mapping[str, Any], role: str | int = ""
     ) -> Packed:
         """Call the function in R, with R's generator seeded from `rng`, and return its value."""
-        rng = rng or np.random.default_rng(np.random.randint(2**32))
-        seed = np.concatenate([_MERSENNE_TWISTER, rng.integers(1 - 2**31, 2**31, 624)])
-        arguments = {
-            "path": texts(self._address),
-            "seed": Packed("integer", seed),
-            "given": named_list({k: pack(one, k) for k, one in {**first, **self._given}.items()}),
-            "named": as_doubles({**self._options, **options}),
-            **more,
-        }
+        state = r_state(rng or np.random.default_rng(np.random.randint(2**32)))
+        firsts = [r_format.dumps(pack(value, name)) for name, value in first.items()]
+        request = self.request(role, state[None], list(first), firsts, options)
         try:
-            reply = self._process().ask("call", **arguments)
+            reply = self._process().ask("calls", **request)
         except CrashError:  # Something else may have killed it, or an earlier fit corrupted it.
-            reply = self._process().ask("call", **arguments)
-        self._note(reply)
-        for text in reply.warnings:
-            warnings.warn(text, RWarning, stacklevel=1)
-        if reply.error is not None:
-            separator = " " if reply.error.startswith("in ") else ": "
-            raise ProgramError(f"R error{separator}{reply.error}")
-        if reply.ignores_stream:
+            reply = self._process().ask("calls", **request)
+        used = self.used(reply.notes)
+        for path in used.files:
+            note_file(path)
+        note_packages(used.packages)
+        for text, category in self.warnings_in(reply.notes):
+            warnings.warn(text, category, stacklevel=1)
+        self.raise_any_error(reply.notes)
+        if reply.data and "observed" in (names := reply.value.get("names")):
+            reply.value.values[names.index("observed")] = r_format.loads(reply.data)
+        return reply.value
+
+    def request(
+        self,
+        role: str | int,
+        states: np.ndarray,
+        first_name: Sequence[str],
+        firsts: Sequence[bytes],
+        options: Mapping[str, Any],
+    ) -> dict[str, Any]:
+        """Return the arguments of make_calls() in r/calls.R, for a call with each of `states`.
+
+        `role` is "simulate", "setup" or nothing; or, for a measure, its number of resamples.
+        """
+        seeds = np.empty((len(states), len(_MERSENNE_TWISTER) + states.shape[1]), "<i4")
+        seeds[:, :2] = _MERSENNE_TWISTER
+        seeds[:, 2:] = states
+        given = {name: pack(one, name) for name, one in self._given.items()}
+        named = as_doubles({**self._options, **options}).items()
+        shared = r_format.dumps(named_list(given | named))
+        return {
+            "path": texts(self._address),
+            "role": role,
+            "seeds": Packed("serialized", seeds.tobytes()),
+            "first_name": texts(first_name),
+            "firsts": Packed("list", [Packed("serialized", one) for one in firsts]),
+            "shared": Packed("serialized", shared),
+            "by_position": len(given),
+            "is_packed": any(word in one for one in [shared, *firsts] for word in _PACKED),
+        }
+
+    def warnings_in(self, notes: Notes) -> Iterator[tuple[str, type[Warning]]]:
+        yield from ((text, RWarning) for text in notes.warnings)
+        yield from ((text, RMessage) for text in notes.messages)
+
+    def raise_any_error(self, notes: Notes) -> None:
+        if notes.error is not None:
+            separator = " " if notes.error.startswith("in ") else ": "
+            raise ProgramError(f"R error{separator}{notes.error}")
+        if notes.ignores_stream:
             raise FatalError(
                 f"{self._file}: {self._address[-1]}() gives every replicate the same data set. "
                 "Remove its set.seed(), since wildsim seeds each replicate."
             )
-        return reply.value
+
+    def used(self, notes: Notes) -> Used:
+        """Return the files and packages that a call with these notes depended on.
+
+        They are given in full each time, since the caller may be a Python function that does not
+        declare them.
+        """
+        assert self._known
+        _, footprint, files = self._known
+        packages = [*footprint.versions, *(R_PACKAGE + name for name in notes.packages)]
+        return Used.of([*files, *notes.files], packages)
 
     def resampled(self, rows: Any, rng: Any, times: int) -> list[float]:
         """Return a measure's value for the rows, and then for `times` bootstrap samples of them.
 
         There are no samples if the first value is not finite.
         """
-        return self.call(rng, {"rows": rows}, {}, resamples=times).values.tolist()
+        return self.call(rng, {"rows": rows}, {}, times).values.tolist()
 
     def holds_for(self, settings: BaseModel) -> bool:
         """Call the function as keep(), and return whether it keeps a scenario's `settings`.
@@ -195,38 +258,36 @@ class RFunction(Bridge):
             self._known = script, footprint, {*footprint.files, *script.named_inputs}
         return self._known[0]
 
+    def load_into(self, process: RProcess) -> Generator[None, None, None]:
+        """Have a new R process run the function's file, which must be as it was when planned.
+
+        Yield a few times a second meanwhile, so that the caller can give up.
+        """
+        try:
+            wanted = self._script()
+            if not wanted.is_current:
+                raise FatalError("it, or what it uses, changed after the run began; run again")
+            reply = yield from loading(process, self._file)
+            if (version := reply.value.values[0]) != wanted.r_version:
+                raise FatalError(f"R is {version} here, but the run began with {wanted.r_version}")
+        except (ProgramError, WildsimError) as error:
+            raise FatalError(f"{self._file}: {error}") from None
+
     def _process(self) -> RProcess:
         script, process = _running.get(self._file, (None, None))
-        if self._known and script is self._known[0] and process and process.is_open:
+        if self._known and script is self._known[0] and process and process.child.is_open:
             return process
         with untimed(), unwatched():
             try:
                 wanted = self._script()
-                if script is wanted and process and process.is_open:
+                if script is wanted and process and process.child.is_open:
                     return process
-                if not wanted.is_current:
-                    raise FatalError("it, or what it uses, changed after the run began; run again")
                 process = RProcess(self._file.parent)
-                if (version := load(process, self._file).value.values[0]) != wanted.r_version:
-                    raise FatalError(
-                        f"R is {version} here, but the run began with {wanted.r_version}"
-                    )
-            except (ProgramError, WildsimError) as error:
+            except WildsimError as error:
                 raise FatalError(f"{self._file}: {error}") from None
+            finished(self.load_into(process))
         _running[self._file] = wanted, process
         return process
-
-    def _note(self, reply: Reply) -> None:
-        """Note the files and packages that the call used.
-
-        They are noted in full each time, since the caller may be a Python function that does not
-        declare them.
-        """
-        assert self._known
-        _, footprint, files = self._known
-        for path in [*files, *reply.files]:
-            note_file(path)
-        note_packages([*footprint.versions, *(R_PACKAGE + name for name in reply.packages)])
 
 
 @dataclass(frozen=True)
@@ -235,10 +296,10 @@ class _Setup:
 
     def __call__(self) -> None:
         try:
-            RFunction(self.file, ("setup",)).call(np.random.default_rng(1), {}, {})
+            RFunction(self.file, ("setup",)).call(np.random.default_rng(1), {}, {}, "setup")
         finally:  # What it left in memory must not reach only some of the fits.
             if self.file in _running:
-                _running.pop(self.file)[1].close()
+                _running.pop(self.file)[1].child.close()
 
 
 def as_doubles(settings: Any) -> Packed:

@@ -1,107 +1,108 @@
 """A lasting R process that has run one user's file."""
 
-import os
-import select
 import shutil
-import subprocess
 import sys
 import threading
-import weakref
+from collections.abc import Generator, Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from wildsim.bridges import r_format
 from wildsim.errors import FatalError
-from wildsim.study import Packed, ProgramError, how_it_ended, named_list, pack, texts
+from wildsim.processes import Child, LostError, Record
+from wildsim.study import Packed, ProgramError, named_list, pack, r_format, texts
 
-SERVER = Path(__file__).with_name("serve.R")
+CODE = Path(__file__).with_name("r")
 _LOCALE = {"LC_ALL": "en_US.UTF-8" if sys.platform == "darwin" else "C.UTF-8", "LANGUAGE": "en"}
+
+Result = TypeVar("Result")
 
 
 class CrashError(ProgramError):
     pass
 
 
-class Reply(NamedTuple):
-    value: Packed
+class Notes(NamedTuple):
+    """What R says of one call, besides its value."""
+
     error: str | None
     ignores_stream: bool
     warnings: list[str]
-    files: list[str]  # those that R read since the last reply
-    packages: list[str]  # those that R loaded since the last reply
+    messages: list[str]
+    files: list[str]  # those that R read since the last answer
+    packages: list[str]  # those that R loaded since the last answer
+
+    @classmethod
+    def of(cls, record: Record) -> "Notes":
+        found = r_format.loads(record.notes).items() if record.notes else {}
+        error, *lists = (
+            found.get(name, texts([])).values
+            for name in ("error", "warnings", "messages", "files", "packages")
+        )
+        return cls(error[0] if error else None, "ignores_stream" in found, *lists)
+
+
+class Reply(NamedTuple):
+    value: Packed
+    data: bytes
+    notes: Notes
 
 
 class RProcess:
-    """A running R process that answers requests.
+    """A running R process that answers the requests of r/serve.R."""
 
-    Requests and replies go through pipes of their own, so R may print whatever it likes.
-    """
-
-    def __init__(self, folder: Path, output: IO | None = None) -> None:
+    def __init__(self, folder: Path, quiet: bool = False) -> None:
         if not (program := shutil.which("Rscript")):
             raise FatalError("R is needed, but Rscript is not on the PATH; install R 4.0 or later")
-        theirs_in, requests = os.pipe()
-        answers, theirs_out = os.pipe()
-        pipes = [f"/dev/fd/{theirs_in}", f"/dev/fd/{theirs_out}"]
-        self._process = subprocess.Popen(
-            [program, SERVER, *pipes, SERVER.with_name("outline.R")],
-            cwd=folder,
-            env=os.environ | _LOCALE,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            pass_fds=(theirs_in, theirs_out),
-        )
-        os.close(theirs_in)
-        os.close(theirs_out)
-        self._requests = requests
-        self._answers = answers
+        command = [program, CODE / "serve.R", CODE]
+        profile = profile_for(folder)
+        start = profile.parent if profile else folder
+        self.child = Child(lambda launch: launch.spawn(command, start), _LOCALE, quiet)
         self._lock = threading.Lock()
-        self.close = weakref.finalize(self, _end, self._process, requests, answers)
-
-    @property
-    def is_open(self) -> bool:
-        return self.close.alive
 
     def ask(self, what: str, **arguments: Any) -> Reply:
-        """Send the request of serve.R that `what` names, and return R's reply."""
-        given = named_list({name: pack(value, name) for name, value in arguments.items()})
-        request = r_format.dumps(named_list({"what": texts([what]), "with": given}))
-        request = bytes([r_format.SERIALIZED.encode() in request]) + request
+        """Send a request that has one answer, and return that."""
         with self._lock:
-            try:
-                left = memoryview(request)
-                while left:
-                    left = left[os.write(self._requests, left) :]
-                reply = r_format.loads(self._read(int.from_bytes(self._read(4)))).items()
-            except (EOFError, BrokenPipeError):
-                self.close()
-                raise CrashError(f"crashed: R {how_it_ended(self._process.returncode)}") from None
-            except BaseException:  # After an interrupt, the next answer would be to this request.
-                self.close()
-                raise
-        error = reply["error"].values[0] if "error" in reply else None
-        lists = [reply.get(name, texts([])).values for name in ("warnings", "files", "packages")]
-        return Reply(reply.get("value", pack(None)), error, "ignores_stream" in reply, *lists)
+            return finished(self.asking(what, **arguments))
 
-    def _read(self, size: int) -> bytes:
-        data = bytearray()
-        while len(data) < size:
-            # A program that R started may keep the pipe open after R has died.
-            if select.select([self._answers], [], [], 0.5)[0]:
-                data += (more := os.read(self._answers, min(size - len(data), 1 << 16)))
-                if not more:
-                    raise EOFError
-            elif self._process.poll() is not None:
-                raise EOFError
-        return bytes(data)
+    def asking(self, what: str, **arguments: Any) -> Generator[None, None, Reply]:
+        """Do as `ask` does, but yield a few times a second, so that the caller can give up."""
+        records = []
+        try:
+            for lot in self.answers(what, arguments):
+                records += lot
+                yield
+        except LostError as loss:
+            raise CrashError(f"crashed: R {loss}") from None
+        return Reply(r_format.loads(records[0].value), records[0].data, Notes.of(records[0]))
+
+    def answers(
+        self, what: str, arguments: Mapping[str, Any], timeout: float | None = None
+    ) -> Iterator[list[Record]]:
+        """Send a request, and yield its answers as `Child.ask` does."""
+        given = named_list({name: pack(value, name) for name, value in arguments.items()})
+        request = named_list({"what": texts([what]), "with": given})
+        return self.child.ask(r_format.dumps(request), timeout)
 
 
-def _end(process: subprocess.Popen, *pipes: int) -> None:
-    for pipe in pipes:
-        os.close(pipe)
+def finished(steps: Generator[None, None, Result]) -> Result:
+    """Run a generator to its end, and return what it returns."""
     try:
-        process.wait(2)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value
+
+
+def profile_for(folder: Path) -> Path | None:
+    """Return the .Rprofile of the project that a folder is in, which is how renv starts.
+
+    Another person's file, higher up a shared disk, is never run. R finds the one at home itself.
+    """
+    owner = folder.stat().st_uid
+    for above in [folder, *folder.parents]:
+        profile = above / ".Rprofile"
+        if above != folder and (above == Path.home() or above.stat().st_uid != owner):
+            return None
+        if profile.is_file() and (above == folder or profile.stat().st_uid == owner):
+            return profile
+    return None

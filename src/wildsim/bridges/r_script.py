@@ -2,14 +2,13 @@
 
 import hashlib
 import re
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wildsim.bridges.r_process import SERVER, Reply, RProcess
+from wildsim.bridges.r_process import CODE, Reply, RProcess, finished, profile_for
 from wildsim.errors import FatalError, SettingsError
 from wildsim.study import (
     Footprint,
@@ -35,6 +34,7 @@ _SEES_EVERYTHING = {"get", "get0", "mget", "eval", "parse", "str2lang", "globale
 _MAKES_NAMES = {"do.call", "match.fun"}, {"paste", "paste0", "sprintf"}
 # Packages and compilers read such files unseen, so naming one counts as reading it.
 _INPUTS = re.compile(r".*\.(cpp|c|h|hpp|f|f90|stan|jags|bug|tpl|csv|xlsx?|parquet|shp|gpkg|tif)")
+_OUR_CODE = sorted(CODE.glob("*.R"))
 
 
 class Unit(NamedTuple):
@@ -104,7 +104,9 @@ class Script:
             if facts and not facts["is_base"] and R_PACKAGE + name not in versions:
                 versions[R_PACKAGE + name] = facts["version"]
                 names += facts["needs"]
-        return Footprint(files | {SERVER: self.digests[SERVER]}, dict(sorted(versions.items())))
+        return Footprint(
+            files | {path: self.digests[path] for path in _OUR_CODE}, dict(sorted(versions.items()))
+        )
 
     def require_packages(self, address: Address) -> None:
         units = self._reach(address, wide=False)
@@ -151,25 +153,25 @@ def script_of(file: Path) -> Script:
     The file is not run again if nothing that it used has changed since.
     """
     if file not in inspected or not inspected[file].is_current:
-        with unwatched(), tempfile.TemporaryFile() as output:
+        with unwatched():
             process = None
             try:
-                process = RProcess(file.parent, output)
+                process = RProcess(file.parent, quiet=True)
                 inspected[file] = _inspect(file, process)
             except (ProgramError, FatalError) as error:
-                output.seek(0)
-                said = output.read().decode(errors="replace").splitlines()[-10:]
+                said = process.child.last_words() if process else []
                 if absent := re.search(r"there is no package called .([\w.]+)", str(error)):
                     raise SettingsError(_missing(file, [absent[1]])) from None
                 raise SettingsError("\n".join([f"{file}: {error}", *said])) from None
             finally:
                 if process:
-                    process.close()
+                    process.child.close()
     return inspected[file]
 
 
-def load(process: RProcess, file: Path) -> Reply:
-    return _answered(process.ask("load", path=file, text=read_text(file)))
+def loading(process: RProcess, file: Path) -> Generator[None, None, Reply]:
+    """Have R run the file. Yield meanwhile, as `RProcess.asking` does, and return its reply."""
+    return _answered((yield from process.asking("load", path=file, text=read_text(file))))
 
 
 def read_text(file: Path) -> str:
@@ -182,8 +184,8 @@ def read_text(file: Path) -> str:
 
 
 def _answered(reply: Reply) -> Reply:
-    if reply.error:
-        cause = "; ".join([reply.error, *reply.warnings[-1:]])
+    if reply.notes.error:
+        cause = "; ".join([reply.notes.error, *reply.notes.warnings[-1:]])
         refuse_machine_fault(cause)
         raise ProgramError(f"could not be loaded: {cause}")
     return reply
@@ -192,12 +194,13 @@ def _answered(reply: Reply) -> Reply:
 def _inspect(file: Path, process: RProcess) -> Script:
     """Load the file in R, and return its functions, its code and what it depends on."""
     digests = {file: _file_digest(file)}
-    loading = load(process, file)
-    read = [path.resolve() for path in [*map(Path, loading.files), file.with_name(".Rprofile")]]
+    top_level = finished(loading(process, file))
+    names = filter(None, [*top_level.notes.files, profile_for(file.parent)])
+    read = [Path(name).resolve() for name in names]
     read = [path for path in dict.fromkeys(read) if path.is_file()]
     code = list(dict.fromkeys([file, *(path for path in read if path.suffix.lower() == ".r")]))
     sources = Packed("list", [texts([read_text(path)]) for path in code])
-    reply = process.ask("outline", texts=sources, loaded=texts(loading.packages))
+    reply = process.ask("outline", texts=sources, loaded=texts(top_level.notes.packages))
     found = _answered(reply).value.items()
 
     functions: dict[Address, Signature | None]
@@ -214,23 +217,23 @@ def _inspect(file: Path, process: RProcess) -> Script:
     listed = [unpack(one) if isinstance(one, Packed) else one for one in listed]
     inputs = [path for path in [*read, *find_all_declared(file, listed)] if path not in code]
     descriptions = [Path(facts["path"]) for facts in packages.values() if facts]
-    digests |= {path: _file_digest(path) for path in [*code[1:], *inputs, *descriptions, SERVER]}
+    others = [*code[1:], *inputs, *descriptions, *_OUR_CODE]
+    digests |= {path: _file_digest(path) for path in others}
     units = [
         _unit(path, one.items())
         for path, some in zip(code, found["units"].values, strict=True)
         for one in some.values
     ]
-    version = loading.value.values[0]
-    names = found["globals"].values
+    version = top_level.value.values[0]
     return Script(
         file,
         version,
         units,
         functions,
         declared,
-        names,
+        found["globals"].values,
         packages,
-        loading.packages,
+        top_level.notes.packages,
         inputs,
         digests,
     )

@@ -10,6 +10,7 @@ import typer
 from wildsim import __version__
 from wildsim.cli import export, fit, init, matrix, prune, quota, replay, run, status, summarize
 from wildsim.errors import WildsimError
+from wildsim.runner import fix_hashing
 
 app = typer.Typer(
     add_completion=False,
@@ -54,6 +55,8 @@ def main() -> None:
         # Unparsed, so that `--` and clusters of short options reach snakemake as they were typed.
         if sys.argv[1:2] == ["run"] and sys.argv[2:] != ["--help"]:
             run.run(sys.argv[2:])
+        if sys.argv[1:2] in (["status"], ["replay"], ["prune"]):  # They load a study, as jobs do.
+            fix_hashing()
         app(prog_name="wildsim")
     except (WildsimError, OSError) as error:
         print(f"wildsim: {error}", file=sys.stderr)

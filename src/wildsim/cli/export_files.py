@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildsim.bridges import RProcess, r_format
+from wildsim.bridges import RProcess
 from wildsim.files import atomically, slug, write_csv
-from wildsim.study import DataSetBatch, Study, load, one_data_set, pack, truth_frame
+from wildsim.study import DataSetBatch, Study, load, one_data_set, pack, r_format, truth_frame
 
 
 def write_data_set(study: Study, data: DataSetBatch, folder: Path) -> None:
@@ -24,7 +24,7 @@ def write_data_set(study: Study, data: DataSetBatch, folder: Path) -> None:
 def write_rds(path: Path, value: Any) -> None:
     """Write `value` to a file that R's readRDS() can read."""
     packed = pack(value)
-    content = r_format.dumps(packed)
+    content = r_format.dumps(packed, as_file=True)
     with atomically(path) as draft:
         if r_format.SERIALIZED.encode() in content:  # R made it, and only R can unwrap it.
             RProcess(Path.cwd()).ask("save", value=packed, path=draft.absolute())

@@ -38,27 +38,27 @@ def replay(
     from wildsim.catalog import define
     from wildsim.cli.export_files import write_data_set
     from wildsim.config import require_known
-    from wildsim.runner import Feeder, ProcessWorker, stores_in
+    from wildsim.runner import Feeder, stores_in
     from wildsim.study import VERBOSE, Task, fit_frame, join, one_data_set, truth_frame
 
     os.environ[VERBOSE] = "1"
     if keep:
         os.environ[KEEP] = str(keep.absolute())
-    definition = stores_in(directory, [study], config or [])[0].study
+    store = stores_in(directory, [study], config or [])[0]
+    definition = store.study
     require_known("scenario", [scenario], definition.scenarios)
     require_known("estimator", estimator or [], definition.estimators)
     definition.scenarios[scenario].check()
     export = export and export.absolute()
     os.chdir(directory)  # The run's workers ran in this folder.
     definition.set_up()
-    worker = ProcessWorker(partial(define, definition.recipe), definition.settings.fit_timeout)
-    context.call_on_close(worker.close)
+    open_study = partial(define, definition.recipe)
+    feeder = Feeder(definition, store.code, open_study, _say_nothing, confirms_crashes=False)
+    context.call_on_close(feeder.close)
 
     def attempt(name: str | None, data: "DataSetBatch | None") -> Any:
-        feeder = Feeder(
-            definition, worker, lambda text, is_news=False: None, confirms_crashes=False
-        )
-        found = [piece for piece, _ in feeder.answers(Task(scenario, name, [replicate]), data)]
+        lots = feeder.answers(Task(scenario, name, [replicate]), data)
+        found = [answer.piece for lot in lots for answer in lot]
         for line in (found[0].warnings or "").splitlines():
             print(f"{name or 'The simulation'} warned: {line}")
         return join(found, is_fit=bool(name))
@@ -89,6 +89,10 @@ def replay(
         print("objective {:.10g}, iterations {:g}, largest gradient {:.2g}".format(*numbers))
         if fits.ok[0]:
             print(_text(fit_frame(fits, data)))
+
+
+def _say_nothing(text: str, is_news: bool = False) -> None:
+    """Take a feeder's message about a lost worker, which the row's own reason repeats."""
 
 
 def _text(frame: "pd.DataFrame") -> str:

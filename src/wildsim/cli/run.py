@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wildsim.paths import snakefile
-from wildsim.runner import suits_terminal
+from wildsim.runner import FIXED_HASHING, suits_terminal
 
 _PLAIN_OPTIONS = {"--config", "--configfile", "--cores", "--directory", "-c", "-d"}
 
@@ -28,4 +28,4 @@ def run(
         command.insert(5, "--cores=all")
     if suits_terminal() and {one for one in options if one.startswith("-")} <= _PLAIN_OPTIONS:
         command[4:4] = ["--quiet", "rules", "progress", "host"]  # The progress bar says enough.
-    os.execv(sys.executable, command)
+    os.execve(sys.executable, command, os.environ | FIXED_HASHING)

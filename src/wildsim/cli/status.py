@@ -34,13 +34,15 @@ def status(
 def _print_progress(store: "Store") -> None:
     """Print what is done, missing and failed, with commands that replay the commonest failures."""
     from wildsim.store import earlier_releases, progress_of, superseded, tabulate
+    from wildsim.tables import duration
 
     study = store.study
     groups = progress_of(store)
-    rows = [["scenario", "estimator", "done", "missing", "failed"]]
+    rows = [["scenario", "estimator", "done", "missing", "failed", "time each"]]
     for group in groups:
         counts = group.done, group.missing, group.failures.total()
-        rows.append([group.scenario, group.estimator or "(simulation)", *map(str, counts)])
+        each = duration(group.seconds / group.done) if group.seconds else ""
+        rows.append([group.scenario, group.estimator or "(simulation)", *map(str, counts), each])
     most = "up to " if study.settings.precision else ""
     print(
         f"{study.name}: {most}{study.settings.replicates} replicates, seed {study.settings.seed}\n"

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from wildsim.config.settings import find_file as find_file
     from wildsim.config.settings import require_beta as require_beta
     from wildsim.config.settings import require_known as require_known
+    from wildsim.config.settings import run_keys as run_keys
     from wildsim.config.settings import unknown as unknown
     from wildsim.config.settings import validate as validate
 else:

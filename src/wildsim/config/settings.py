@@ -1,6 +1,7 @@
 """The base of all settings, and checks whose messages name the key at fault."""
 
 import difflib
+import inspect
 import types
 import typing
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,6 +22,7 @@ from pydantic import (
 from wildsim.errors import SettingsError
 
 MAX_REPLICATES = 1_000_000
+_NEWER_KEYS = {"isolate", "keep_data"}
 
 Key = tuple[str | int, ...]
 AnySettings = TypeVar("AnySettings", bound=BaseModel)
@@ -62,7 +64,7 @@ class StudySettings(Settings):
     Attributes:
         seed, replicates, chunk_size: As in config/config.yaml.
         scenarios, estimators: Those to run; None runs all that the study defines.
-        fit_timeout, retry_failed, alpha, precision: As in config/config.yaml.
+        fit_timeout, retry_failed, alpha, precision, isolate, keep_data: As in config/config.yaml.
         factors, scenario_table, estimator_factors, common_random_numbers: As in the manual.
     """
 
@@ -80,6 +82,18 @@ class StudySettings(Settings):
     scenario_table: str | list[dict[str, Any]] | None = Field(default=None, exclude=True)
     estimator_factors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     common_random_numbers: bool = False
+    isolate: bool = False
+    keep_data: bool = True
+
+
+def run_keys(model: type[BaseModel]) -> set[str]:
+    """Return the keys of a study's settings that belong to the run, and not to the study.
+
+    A study that declared one of the newer keys before wildsim had it keeps its own meaning.
+    """
+    subclasses = model.__mro__[: model.__mro__.index(StudySettings)]
+    own = {name for one in subclasses for name in inspect.get_annotations(one)}
+    return StudySettings.model_fields.keys() - (own & _NEWER_KEYS)
 
 
 class Trust(Settings):

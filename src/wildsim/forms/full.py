@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from wildsim.config import StudySettings, field_names, merge, validate
+from wildsim.config import field_names, merge, run_keys, validate
 from wildsim.errors import SettingsError
 from wildsim.forms import crossing
 from wildsim.forms.designs import Combination, nested
@@ -28,7 +28,7 @@ def define_study(
     def make(one: Combination, stem: str) -> Scenario | None:
         if id(one) not in defined:
             changes = nested(one.values, field_names(model))
-            for key in changes.keys() & {*StudySettings.model_fields, "trust"}:
+            for key in changes.keys() & {*run_keys(model), "trust"}:
                 raise SettingsError(f"{key} belongs to the whole run, and cannot be a factor")
             merged = crossing.with_missing(merge([shared, changes]), one, model)
             changed = validate(model, merged, search_path)

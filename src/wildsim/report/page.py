@@ -23,6 +23,7 @@ from matplotlib.figure import Figure
 from wildsim.files import atomically, remove, slug, write_csv, write_text
 from wildsim.report.html_tables import cell_text, packed, pieces
 from wildsim.report.style import STYLE
+from wildsim.report.timings import timing_table
 from wildsim.store import digits_for
 
 Draw = Callable[[], Figure]
@@ -119,7 +120,11 @@ class Page:
         self._blocks.append({"kind": "table", "number": number, "text": caption, **more})
 
     def provenance(self, metadata: Mapping[str, Any]) -> None:
-        """Add the versions, the seed and the settings, as `study.provenance()` gives them."""
+        """Add the times, and the versions, seed and settings that `study.provenance()` gives."""
+        if "study" in metadata and len(times := timing_table(self._folder)):
+            self.heading("Time taken")
+            caption = "The time of one call on one core. timings.parquet has each call's."
+            self.table(None, times, caption)
         self.heading("Seed, settings and versions")
         versions = ", ".join(f"{name} {number}" for name, number in metadata["versions"].items())
         seed = f"Seed {metadata['seed']}. " if "seed" in metadata else ""

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from wildsim.runner.plans import stores_in as stores_in
     from wildsim.runner.progress_bar import CLEAR as CLEAR
     from wildsim.runner.progress_bar import suits_terminal as suits_terminal
-    from wildsim.runner.workers import ProcessWorker as ProcessWorker
+    from wildsim.runner.warm_starts import FIXED_HASHING as FIXED_HASHING
+    from wildsim.runner.warm_starts import fix_hashing as fix_hashing
 else:
     __getattr__, __dir__, __all__ = front_door(__name__, __file__)

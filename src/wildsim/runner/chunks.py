@@ -24,28 +24,26 @@ class Chunk(NamedTuple):
     cost: Cost
 
 
-def chunks(study: Study, stage: str) -> list[Chunk]:
-    """Return the chunks of a stage, which is "simulate" or "fit".
+def chunks(study: Study, stage: str, size: int) -> list[Chunk]:
+    """Return the chunks of a stage, which is "simulate" or "fit", with `size` replicates in each.
 
     An estimator with a cost of its own has chunks of its own, each inside a shared one.
     """
     settings = study.settings
     if settings.precision:
-        return _blocks(study) if stage == "fit" else []
-    shared = (
-        split(range(1, settings.replicates + 1), settings.chunk_size) if study.scenarios else []
-    )
+        return _blocks(study, size) if stage == "fit" else []
+    shared = split(range(1, settings.replicates + 1), size) if study.scenarios else []
     scenarios = study.chosen_scenarios
-    others = _without_own_cost(study)
+    others = without_own_cost(study)
     found = [Chunk(f"{run[0]}-{run[-1]}", run, scenarios, others, study.cost) for run in shared]
     if stage == "simulate":
         return found
     found = found if others else []
     for position, name in enumerate(study.chosen_estimators):
         if cost := study.estimators[name].own_cost(study.cost):
-            size = int(_SECONDS_FOR_A_JOB / cost.fit_seconds / len(study.chosen_scenarios))
-            size = max(size, -(-settings.replicates // MAX_CHUNKS))
-            for run in (run for whole in shared for run in split(whole, size)):
+            own_size = int(_SECONDS_FOR_A_JOB / cost.fit_seconds / len(study.chosen_scenarios))
+            own_size = max(own_size, -(-settings.replicates // MAX_CHUNKS))
+            for run in (run for whole in shared for run in split(whole, own_size)):
                 chunk_name = f"{run[0]}-{run[-1]}_{position}_{slug(name)}"
                 found.append(Chunk(chunk_name, run, scenarios, [name], cost))
     return found
@@ -63,36 +61,34 @@ def named(study: Study, name: str) -> Chunk:
             study.cost,
             fit_seconds=sum(one.fit_seconds for one in costs) / max(len(costs), 1),
             memory_mb=max(one.memory_mb for one in [study.cost, *costs]),
-            releases_gil=all(one.releases_gil for one in [study.cost, *costs]),
         )
         cap = range(1, study.settings.replicates + 1)
         return Chunk(name, cap, scenarios[first - 1 : last], estimators, cost)
     replicates = range(first, min(last, study.settings.replicates) + 1)
     if not own:
-        return Chunk(name, replicates, scenarios, _without_own_cost(study), study.cost)
+        return Chunk(name, replicates, scenarios, without_own_cost(study), study.cost)
     estimator = estimators[int(own[0])]
     cost = study.estimators[estimator].own_cost(study.cost) or study.cost
     return Chunk(name, replicates, scenarios, [estimator], cost)
 
 
-def enclosing(study: Study, name: str) -> str:
+def enclosing(study: Study, name: str, size: int) -> str:
     """Return the name of the chunk that simulates the data sets of the named one."""
-    size = study.settings.chunk_size
     first = int(name.partition("-")[0])
     first -= (first - 1) % size
     return f"{first}-{min(first + size - 1, study.settings.replicates)}"
 
 
-def _blocks(study: Study) -> list[Chunk]:
+def _blocks(study: Study, chunk_size: int) -> list[Chunk]:
     """Return the chunks of a study with `precision`, each of which is a block of scenarios.
 
     A scenario's next replicates depend on its last, so one job takes it from start to end.
     """
     settings = study.settings
     count = len(study.chosen_scenarios)
-    size = max(count // -(-settings.replicates // settings.chunk_size), 1)
+    size = max(count // -(-settings.replicates // chunk_size), 1)
     return [named(study, f"{BLOCK}{k[0]}-{k[-1]}") for k in split(range(1, count + 1), size)]
 
 
-def _without_own_cost(study: Study) -> list[str]:
+def without_own_cost(study: Study) -> list[str]:
     return [e for e in study.chosen_estimators if not study.estimators[e].own_cost(study.cost)]

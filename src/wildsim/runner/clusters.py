@@ -35,6 +35,15 @@ def prepare_executor(snakemake: Any) -> None:
     _mend_slurm_states()
 
 
+def uses_cluster(snakemake: Any) -> bool:
+    """Return whether jobs go to a cluster; or, in a dry run, whether they would."""
+    if snakemake.dryrun and snakemake.is_main_process:
+        # A dry run has an executor of its own, but only a cluster is given a number of jobs.
+        return snakemake.resource_settings.nodes is not None
+    plugin = snakemake.executor_plugin
+    return not snakemake.is_main_process or bool(plugin and plugin.common_settings.non_local_exec)
+
+
 def _mend_slurm_states() -> None:
     """Make the Slurm plugin read only the first word of each job's state.
 

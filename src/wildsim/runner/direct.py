@@ -6,7 +6,6 @@ import signal
 import sys
 import threading
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from wildsim.runner.warm_starts import WORK, start_server
@@ -15,14 +14,13 @@ if __name__ == "__main__":
     start_server(WORK)  # The workers' server imports its libraries while this process does.
 
 # This comes first, since it limits the libraries' threads before they are imported.
-from wildsim.runner.jobs import Job, in_child  # isort: skip
+from wildsim.runner.jobs import Job  # isort: skip
 
 from wildsim.catalog import load_config
 from wildsim.config import Layer
 from wildsim.errors import WildsimError
 from wildsim.paths import RESULTS
-from wildsim.runner import execute
-from wildsim.runner.chunks import BLOCK
+from wildsim.runner.lanes import stop
 from wildsim.runner.plans import Plan, Submission, require_results
 from wildsim.runner.progress_bar import ProgressBar
 from wildsim.runner.receipts import Receipts
@@ -30,21 +28,15 @@ from wildsim.store import Store
 
 
 def run(name: str, layers: list[Layer], cores: int, report: bool, has_terminal: bool) -> bool:
-    """Run the jobs that a study lacks, print its summary, and return whether they succeeded.
-
-    Each job is a fork, which saves its start-up time but keeps it apart from the others.
-    """
+    """Run the jobs that a study lacks, print its summary, and return whether they succeeded."""
     study = load_config(Path(), layers).studies([name])[name]
     plan = Plan(Store(study, RESULTS / name), [layer.values for layer in layers])
     Submission(os.urandom(8).hex()).export()
-    undone, lines = Receipts(plan).mirror_store()
+    # Chunks share out work among machines, and here they would only start more workers.
+    receipts = Receipts(plan, study.settings.replicates)
+    jobs, lines = receipts.mirror_store()
     for line in lines:
         print(f"wildsim: {line}", file=sys.stderr)
-    # Chunks share out work among machines, and here they would only start more workers.
-    everything = f"1-{study.settings.replicates}"
-    if study.settings.precision:
-        everything = f"{BLOCK}1-{len(study.chosen_scenarios)}"
-    jobs = [(s, work if s == "analyse" or "_" in work else everything) for s, work in undone]
     store = plan.store
     if jobs or not store.tables.is_current(store.fingerprint):
         jobs.append(("collect", "tables"))
@@ -53,16 +45,21 @@ def run(name: str, layers: list[Layer], cores: int, report: bool, has_terminal: 
     log = Path("logs", name, "run.log")
     log.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        if has_terminal and any(total := Receipts(plan).work_left):
+        if has_terminal and any(total := receipts.work_left):
             (bar := ProgressBar()).add(plan.folder, total, bool(study.settings.precision))
             stack.callback(bar.end)
-        for stage, work in dict.fromkeys(jobs):
-            job = Job(plan.folder, stage, work, cores, log)
-            if execute.stop.is_set() or in_child(partial(job.run, guard=True)):
+        for stage, work in jobs:
+            is_stoppable = stage in ("simulate", "fit")
+            signal.signal(signal.SIGTERM, _stop if is_stoppable else signal.SIG_DFL)
+            if stop.is_set() or Job(plan.folder, stage, work, cores, log).run():
                 return False
     print((store.results / "summary.txt").read_text(encoding="utf-8"), end="", flush=True)
     require_results([plan])
     return True
+
+
+def _stop(*_: object) -> None:
+    stop.set()
 
 
 def _end_with_caller() -> None:

@@ -14,14 +14,14 @@ os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 if __name__ == "__main__":
     from wildsim.runner import warm_starts
 
+    warm_starts.fix_hashing()
     server = warm_starts.DRAWING if sys.argv[1] == "report" else warm_starts.WORK
     warm_starts.hand_over(server, "wildsim.runner.jobs:main", *sys.argv[1:])
 
 import gc
 import signal
-import threading
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -33,14 +33,13 @@ from wildsim.errors import WildsimError
 from wildsim.files import remove
 from wildsim.runner import execute, progress_bar
 from wildsim.runner.chunks import BLOCK, named
+from wildsim.runner.lanes import stop
+from wildsim.runner.orphans import end_with_planner
 from wildsim.runner.plans import Plan, Submission, open_plan
 from wildsim.runner.reasons import record_ingredients
 from wildsim.store import DamagedPartError, code_digest, collect, redo
-from wildsim.study import how_it_ended, load
+from wildsim.study import load
 from wildsim.versions import versions
-
-# A guarded child that fails has this exit status, which a user's exit() is unlikely to share.
-_FAILED = 73
 
 
 @dataclass
@@ -58,43 +57,24 @@ class Job:
         line = f"{self.folder.parent.name} {self.stage} {self.work}: {text}\n"
         if not (is_news and progress_bar.is_shown()):
             clear = progress_bar.CLEAR if progress_bar.is_shown() else ""
-            sys.stderr.write(clear + line)
+            with suppress(OSError):  # A closed terminal must not end the work.
+                sys.stderr.write(clear + line)
         with suppress(OSError), self.log.open("a", encoding="utf-8") as file:
             file.write(line)
 
-    def run(self, guard: bool = False) -> int:
-        """Do the job, and return 0 if it succeeded or 1 if it failed.
-
-        With `guard`, any threads work in a child process. If one of them crashes that process,
-        worker processes take over.
-        """
+    def run(self) -> int:
+        """Do the job, and return 0 if it succeeded or 1 if it failed."""
         # JAX's pool of threads would otherwise span the whole node.
         os.environ["PJRT_NPROC"] = str(self.threads)
-        return self._reporting(partial(self._open_and_run, guard))
-
-    def _reporting(self, work: Callable[[], object]) -> int:
         try:
-            return 1 if work() else 0
+            plan = open_plan(self.folder)
+            plan.record_overrides()
+            record_ingredients(plan.store)
+            self._discard_once(plan)
+            self._run_mending(plan)
         except (WildsimError, OSError) as error:
             self.say(f"error: {error}")
             return 1
-
-    def _open_and_run(self, guard: bool) -> int:
-        plan = open_plan(self.folder)
-        plan.record_overrides()
-        record_ingredients(plan.store)
-        self._discard_once(plan)
-        study = plan.store.study
-        has_chunk = self.stage in ("simulate", "fit")
-        in_threads = has_chunk and named(study, self.work).cost.releases_gil
-        in_threads = in_threads and not study.settings.fit_timeout
-        if guard and in_threads:
-            status = in_child(partial(self._reporting, partial(self._run_mending, plan, True)))
-            if status in (0, _FAILED) or execute.stop.is_set():
-                return status
-            self.say(f"the threads' process {how_it_ended(status)}; going on in processes")
-            in_threads = False
-        self._run_mending(plan, in_threads)
         return 0
 
     def _discard_once(self, plan: Plan) -> None:
@@ -126,7 +106,7 @@ class Job:
             remove(store.analysis(self.work))
         marker.write_text(token)
 
-    def _run_mending(self, plan: Plan, in_threads: bool) -> None:
+    def _run_mending(self, plan: Plan) -> None:
         """Do the job's work, and rebuild any stored part that turns out to be damaged.
 
         Damage inside a part shows only when it is read, so that is when it is rebuilt.
@@ -138,8 +118,8 @@ class Job:
                     stage = "fit" if "fits" in path.parts else "simulate"
                     study = plan.store.study
                     chunk = named(study, path.stem)._replace(estimators=study.chosen_estimators)
-                    execute.run_chunk(plan, stage, chunk, self.threads, self.say, in_threads)
-                self._run(plan, in_threads)
+                    execute.run_chunk(plan, stage, chunk, self.threads, self.say)
+                self._run(plan)
                 return
             except DamagedPartError as error:
                 if error.path in mended:
@@ -148,13 +128,13 @@ class Job:
                 error.path.unlink(missing_ok=True)
                 mended.add(error.path)
 
-    def _run(self, plan: Plan, in_threads: bool) -> None:
+    def _run(self, plan: Plan) -> None:
         store = plan.store
         stage = self.stage
         work = self.work
         if stage in ("simulate", "fit"):
             chunk = named(store.study, work)
-            execute.run_chunk(plan, stage, chunk, self.threads, self.say, in_threads)
+            execute.run_chunk(plan, stage, chunk, self.threads, self.say)
         elif stage == "analyse":
             execute.run_analysis(plan, work, self.threads, self.say)
         elif stage == "collect":
@@ -166,60 +146,33 @@ class Job:
             store.report.write(plan.report_id, [store.results / "report.html", *drawn])
 
 
-def in_child(run: Callable[[], int]) -> int:
-    """Call `run` in a forked child, and return the child's exit status.
-
-    The child is asked to stop when this process is told to stop, or dies.
-    """
-    from_parent, to_child = os.pipe()
-
-    def pass_on(*_: object) -> None:
-        execute.stop.set()
-        os.write(to_child, b"!")
-
-    def await_word() -> None:
-        os.read(from_parent, 1)
-        execute.stop.set()
-
-    if child := os.fork():
-        signal.signal(signal.SIGTERM, pass_on)
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    os.close(to_child)
-    threading.Thread(target=await_word, daemon=True).start()
-    _exit(run, _FAILED)
-
-
-def _exit(run: Callable[[], int], failed: int) -> NoReturn:
-    """Call `run`, and end the process with the status 0, or with `failed` if `run` failed.
-
-    The process ends at once, since a thread may still be in the middle of a fit.
-    """
-    status = failed
-    try:
-        status = failed if run() else 0
-    except KeyboardInterrupt:
-        pass
-    except BaseException:
-        traceback.print_exc()
-    sys.stdout.flush()
-    os._exit(status)
-
-
 def preload(functions: Sequence[str]) -> None:
     """Do once, in a server, what each of its forks would do."""
     for function in functions:
         load(function)
     if "numba" in sys.modules:
         import_module("wildsim.compiled").load_compiler()
+    import_module("wildsim.runner.serving")
     versions()
     code_digest(Path(collect.__file__))
 
 
 def main(stage: str, folder: str, work: str, threads: str, log: str) -> NoReturn:
+    """Run a job, and end the process at once, since Python's own exit would only take time."""
     gc.set_threshold(100_000)  # Importing Numba and matplotlib makes many objects and no garbage.
     if stage in ("simulate", "fit"):
-        signal.signal(signal.SIGTERM, lambda *_: execute.stop.set())
-    _exit(lambda: Job(Path(folder), stage, work, int(threads), Path(log)).run(guard=True), 1)
+        signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    end_with_planner(Submission.received().planner)
+    status = 1
+    try:
+        status = Job(Path(folder), stage, work, int(threads), Path(log)).run()
+    except KeyboardInterrupt:
+        pass
+    except BaseException:
+        traceback.print_exc()
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,8 @@ class Submission(NamedTuple):
     forced: Sequence[str] = ()  # stages
     plans: dict[str, str] | None = None  # their ids, by study
     threads: int = 1
+    chunk_sizes: dict[str, int] | None = None  # by study
+    planner: Sequence[Any] = ()  # the process that started them, if it is on their machine
 
     def export(self) -> None:
         os.environ[SUBMISSION] = base64.urlsafe_b64encode(json.dumps(self).encode()).decode()
@@ -100,7 +102,8 @@ def open_plan(folder: Path) -> Plan:
     if plan.id != folder.name:
         raise StoreError(
             "this job's code or package versions are not those that the run was planned with; "
-            "run the same command again"
+            "run the same command again. If this recurs, the study may be defined from a set, "
+            "whose order varies: use sorted()"
         )
     return plan
 

@@ -25,11 +25,12 @@ _LONG_AGO = (10**9, 10**9)
 class Receipts:
     """The receipts of one plan's simulating, fitting and analysing jobs."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, chunk_size: int) -> None:
+        self._size = chunk_size
         self._plan = plan
         self._store = plan.store
         study = plan.store.study
-        self._chunks = {stage: chunks(study, stage) for stage in ("simulate", "fit")}
+        self._chunks = {stage: chunks(study, stage, chunk_size) for stage in ("simulate", "fit")}
         self.jobs = [(stage, one.name) for stage, some in self._chunks.items() for one in some]
         self.jobs += [("analyse", name) for name in study.analyses]
 
@@ -90,7 +91,7 @@ class Receipts:
             one.name
             for one in self._chunks["fit"]
             # Snakemake reruns every job that follows one that it runs.
-            if enclosing(study, one.name) in simulating
+            if enclosing(study, one.name, self._size) in simulating
             or any(lacks(one, no_fit[name]) for name in one.estimators)
         }
         return {"simulate": simulating, "fit": fitting}

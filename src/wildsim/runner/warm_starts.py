@@ -6,56 +6,94 @@ before every job, so it must stay light.
 
 import os
 import pickle
-import select
 import signal
 import socket
 import struct
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 WORK = "WILDSIM_WORK_SERVER"
 DRAWING = "WILDSIM_DRAWING_SERVER"
+SPAWN = "WILDSIM_SPAWN"  # If this is set, every process starts afresh, as it does off Linux.
+# Python would otherwise put a set of strings in another order in each process.
+FIXED_HASHING = {"PYTHONHASHSEED": "0"}
 NUMBER = struct.Struct("q")
 _SERVER = "wildsim.runner.server"
 _READ_AT_START = ("LD_", "DYLD_", "PYTHON")
+_starting = threading.Lock()
 
 
 class Fork:
-    """A fork of a server, which runs `entry`, a "module:function".
+    """A fork of a server, which calls `entry`, a "module:function", with the `arguments`.
 
-    The function gets the `arguments`, and then the descriptors in `handed`. The fork has this
-    process's folder, environment and standard streams, and is killed if this process dies.
+    It has this process's folder, and is killed if this process dies.
     """
 
     def __init__(
-        self, server: str, entry: str, *arguments: object, handed: Sequence[int] = ()
+        self,
+        server: str,
+        entry: str,
+        arguments: Sequence[object],
+        environment: Mapping[str, str],
+        streams: Sequence[int],
     ) -> None:
         settings, _, address = os.environ.get(server, "").rpartition("\n")
-        if settings != _start_up_settings():
+        if settings != _start_up_settings(environment):
             raise ConnectionError("no server has this process's settings")
         self._socket = socket.socket(socket.AF_UNIX)
-        self._status: list[int] = []
+        self._status: int | None = None
         self._socket.connect(address)
-        request = pickle.dumps((os.getcwd(), dict(os.environ), sys.path, entry, arguments))  # noqa: PTH109
-        socket.send_fds(self._socket, [NUMBER.pack(len(request))], [0, 1, 2, *handed])
+        request = pickle.dumps((os.getcwd(), dict(environment), sys.path, entry, arguments))  # noqa: PTH109
+        socket.send_fds(self._socket, [NUMBER.pack(len(request))], streams)
         self._socket.sendall(request)
         self.pid = _number(self._socket)
 
-    def wait(self, seconds: float | None = None) -> int | None:
-        """Return the fork's exit status, which is negative if a signal ended it.
-
-        Return None if it is still running after `seconds`.
-        """
-        if not self._status:
-            watch = select.poll()
-            watch.register(self._socket, select.POLLIN)
-            if not watch.poll(None if seconds is None else 1000 * seconds):
+    def poll(self) -> int | None:
+        """Return the fork's exit status, or None if it is still running."""
+        if self._status is None:
+            try:
+                self._socket.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+            except BlockingIOError:
                 return None
+        return self.wait()
+
+    def wait(self) -> int:
+        """Return the fork's exit status, which is negative if a signal ended it."""
+        if self._status is None:
+            self._status = -signal.SIGKILL
             with self._socket, suppress(ConnectionError):
-                self._status.append(_number(self._socket))
-            self._status.append(-signal.SIGKILL)
-        return self._status[0]
+                self._status = _number(self._socket)
+        return self._status
+
+
+def can_fork() -> bool:
+    return sys.platform == "linux" and os.environ.get(SPAWN, "0") in ("", "0")
+
+
+def fork_or_start(
+    server: str,
+    entry: str,
+    argument: object,
+    environment: Mapping[str, str],
+    streams: Sequence[int],
+) -> Fork | None:
+    """Return a fork of the server, which is started if need be; or None if none can be had."""
+    if not can_fork():
+        return None
+    with _starting, suppress(OSError):
+        with suppress(OSError):
+            return Fork(server, entry, [argument], environment, streams)
+        start_server(server)
+        return Fork(server, entry, [argument], environment, streams)
+    return None
+
+
+def fix_hashing() -> None:
+    """Start this program again, unless its sets have the order that they have in every job."""
+    if not FIXED_HASHING.items() <= os.environ.items():
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | FIXED_HASHING)
 
 
 def start_server(server: str, functions: Sequence[str] = ()) -> None:
@@ -63,10 +101,13 @@ def start_server(server: str, functions: Sequence[str] = ()) -> None:
 
     Those processes may ask it for forks while it is still importing.
     """
+    if not can_fork():
+        return
     import atexit
     import subprocess
     import tempfile
 
+    environment = os.environ | FIXED_HASHING
     # A socket's path may have only about 100 bytes.
     folder = tempfile.mkdtemp(
         prefix="wildsim-", dir="/tmp" if len(tempfile.gettempdir()) > 60 else None
@@ -75,12 +116,12 @@ def start_server(server: str, functions: Sequence[str] = ()) -> None:
         listener.bind(address := f"{folder}/socket")
         listener.listen(1024)
         command = [sys.executable, "-P", "-m", _SERVER, str(listener.fileno()), *functions]
-        pipes = {
+        pipes: dict = {
             "stdin": subprocess.PIPE,
             "stdout": subprocess.DEVNULL,
             "stderr": subprocess.DEVNULL,
         }
-        process = subprocess.Popen(command, pass_fds=[listener.fileno()], **pipes)  # type: ignore[call-overload]
+        process = subprocess.Popen(command, env=environment, pass_fds=[listener.fileno()], **pipes)
 
     @atexit.register
     def end() -> None:
@@ -88,7 +129,7 @@ def start_server(server: str, functions: Sequence[str] = ()) -> None:
         with suppress(subprocess.TimeoutExpired):
             process.communicate(timeout=0.2)
 
-    os.environ[server] = f"{_start_up_settings()}\n{address}"
+    os.environ[server] = f"{_start_up_settings(environment)}\n{address}"
 
 
 def hand_over(server: str, entry: str, *arguments: object) -> None:
@@ -97,17 +138,17 @@ def hand_over(server: str, entry: str, *arguments: object) -> None:
     Return only if no fork can be had.
     """
     try:
-        fork = Fork(server, entry, *arguments)
+        fork = Fork(server, entry, arguments, os.environ, [1, 2])
     except OSError:
         return
     signal.signal(signal.SIGTERM, lambda number, _: os.kill(fork.pid, number))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # A terminal sends it to the fork as well.
-    status = fork.wait() or 0
+    status = fork.wait()
     os._exit(status if status >= 0 else 128 - status)
 
 
-def _start_up_settings() -> str:
-    read = sorted(item for item in os.environ.items() if item[0].startswith(_READ_AT_START))
+def _start_up_settings(environment: Mapping[str, str]) -> str:
+    read = sorted(item for item in environment.items() if item[0].startswith(_READ_AT_START))
     return ascii([sys.executable, *read])
 
 

@@ -3,7 +3,7 @@
 import gc
 import html
 import logging
-import math
+import os
 import re
 import secrets
 import sys
@@ -18,18 +18,16 @@ from wildsim.catalog import load_config
 from wildsim.config import Layer, merge, parse_overrides, read_layer
 from wildsim.errors import WildsimError
 from wildsim.paths import RESULTS
-from wildsim.runner.chunks import BLOCK, enclosing, named
-from wildsim.runner.clusters import prepare_executor
+from wildsim.runner.chunks import BLOCK, enclosing
+from wildsim.runner.clusters import prepare_executor, uses_cluster
+from wildsim.runner.orphans import lead_local_jobs
 from wildsim.runner.plans import FOLDER, SUBMISSION, Plan, Submission, open_plan, require_results
 from wildsim.runner.progress_bar import ProgressBar, suits_terminal
 from wildsim.runner.receipts import Receipts
-from wildsim.runner.warm_starts import DRAWING, WORK, start_server
+from wildsim.runner.sizes import Sizes
+from wildsim.runner.warm_starts import DRAWING, FIXED_HASHING, WORK, start_server
 from wildsim.store import Store
 from wildsim.study import STANDARD_REPORT, Study
-
-_START_MINUTES = 5  # Python, a cold compilation, and a slow shared file system
-_SECONDS_FOR_A_BLOCK = 16 * 3600
-_SLOWER_NODE = 3  # how much slower than the measured machine a cluster's may be
 
 
 class Workflow:
@@ -44,6 +42,7 @@ class Workflow:
     def __init__(self, snakemake: Any, config: dict[str, Any], root: str) -> None:
         self._snakemake = snakemake
         self._plans: dict[str, Plan] = {}
+        self._known_sizes: dict[str, Sizes] = {}
         self._mirrored: set[str] = set()
         self._servers: set[str] = set()
         self._bar: ProgressBar | None = None
@@ -59,7 +58,8 @@ class Workflow:
         self.default_studies = self._config.default_studies
         self.all_studies = self._config.all_studies
         self.max_threads = self._config.run.threads
-        self._submission = Submission(secrets.token_hex(8), [], {}, self.max_threads)
+        self._submission = Submission(secrets.token_hex(8), [], {}, self.max_threads, {})
+        os.environ.update(FIXED_HASHING)
         self._submission.export()
         snakemake.register_envvars(SUBMISSION)
         # Snakemake would skip a hook in a module, and when there is nothing to do.
@@ -67,7 +67,7 @@ class Workflow:
 
     def targets(self, *studies: str) -> list[str]:
         # Snakemake makes a missing receipt only if something asks for it.
-        inputs = [path for study in studies for path in Receipts(self._plan(study)).all]
+        inputs = [path for study in studies for path in self._receipts(self._plan(study)).all]
         return [*(f"{RESULTS}/{study}/report.html" for study in studies), *inputs]
 
     def collect_inputs(self, study: str, with_estimators: bool) -> list[str]:
@@ -78,7 +78,7 @@ class Workflow:
         """
         if bool(self._study(study).estimators) != with_estimators:
             return [f"{study} has no estimators" if with_estimators else f"{study} has estimators"]
-        return Receipts(self._plan(study)).all
+        return self._receipts(self._plan(study)).all
 
     def report_inputs(self, study: str) -> str:
         return f"{self._plan(study).store.results}/summary.parquet"
@@ -87,32 +87,25 @@ class Workflow:
         return self._plan(study).folder
 
     def simulate_threads(self, study: str, chunk: str) -> int:
-        """Return the threads for a job that simulates this chunk: only one, if it is quick.
+        """Return the threads for a job that simulates this chunk.
 
-        Quick simulations are mostly start-up, and only separate jobs can start at the same time.
+        A quick one asks a cluster for one core, since it is mostly start-up.
         """
-        return self.max_threads if self._seconds(study, "simulate", chunk) > 10 else 1
+        is_quick = self._sizes(study).seconds("simulate", chunk) <= 10
+        return 1 if is_quick and uses_cluster(self._snakemake) else self.max_threads
 
     def fit_input(self, study: str, chunk: str) -> list[Path]:
         if chunk.startswith(BLOCK):
             return []
-        return [self.plan_folder(study) / f"{enclosing(self._study(study), chunk)}.simulated"]
+        simulating = enclosing(self._study(study), chunk, self._chunk_size(study))
+        return [self.plan_folder(study) / f"{simulating}.simulated"]
 
     def memory_mb(self, study: str, stage: str, chunk: str, threads: int, attempt: int) -> int:
         """Return the megabytes to request for a job. The request grows with each attempt."""
-        definition = self._study(study)
-        cost = named(definition, chunk).cost
-        replicates = definition.settings.replicates
-        if stage == "collect":
-            # Collecting takes about 45 doubles for each value of the group in hand.
-            return attempt * (500 + replicates * cost.values_per_replicate * 360 // 10**6)
-        if cost.releases_gil:
-            return attempt * (cost.memory_mb + 30 * threads)
-        return attempt * cost.memory_mb * (threads + (threads > 1))
+        return attempt * self._sizes(study).memory_mb(stage, chunk, threads)
 
     def minutes(self, study: str, stage: str, chunk: str, threads: int, attempt: int) -> int:
-        working = _SLOWER_NODE * self._seconds(study, stage, chunk) / threads / 60
-        return attempt * (_START_MINUTES + math.ceil(working))
+        return attempt * self._sizes(study).minutes(stage, chunk, threads)
 
     def end(self) -> None:
         """End the progress bar, and clear away what would delay Python's exit."""
@@ -145,25 +138,27 @@ class Workflow:
             with _refusing():
                 require_results(self._plans[name] for name in sorted(self._mirrored))
 
-    def _seconds(self, name: str, stage: str, work: str) -> float:
-        study = self._study(name)
-        chunk = named(study, work)
-        settings = study.settings
-        scenarios = len(study.chosen_scenarios)
-        data_sets = len(chunk.replicates) * len(chunk.scenarios)
-        estimators = len(study.chosen_estimators)
-        values = (
-            settings.replicates * scenarios * (estimators or 1) * study.cost.values_per_replicate
-        )
-        if work.startswith(BLOCK):  # The cap is seldom reached, and a retry keeps what was done.
-            each = study.cost.simulate_seconds + estimators * chunk.cost.fit_seconds
-            return min(data_sets * each, _SECONDS_FOR_A_BLOCK)
-        return {
-            "simulate": data_sets * study.cost.simulate_seconds,
-            "fit": data_sets * len(chunk.estimators) * chunk.cost.fit_seconds,
-            "analyse": max((analysis.seconds for analysis in study.analyses.values()), default=0),
-            "collect": values * 1e-6,
-        }[stage]
+    def _sizes(self, name: str) -> Sizes:
+        if name not in self._known_sizes:
+            self._study(name)
+            self._known_sizes[name] = Sizes(self._plans[name].store)
+        return self._known_sizes[name]
+
+    def _chunk_size(self, name: str) -> int:
+        """Return the study's chunk size, which its jobs are told, since measurements move on."""
+        sizes = self._submission.chunk_sizes
+        assert sizes is not None
+        if name not in sizes:
+            cores = None if uses_cluster(self._snakemake) else self._cores
+            sizes[name] = self._sizes(name).chunk_size(self.max_threads, cores)
+        return sizes[name]
+
+    @property
+    def _cores(self) -> int:
+        return self._snakemake.resource_settings.cores or 1
+
+    def _receipts(self, plan: Plan) -> Receipts:
+        return Receipts(plan, self._chunk_size(plan.store.study.name))
 
     def _study(self, name: str) -> Study:
         if name not in self._plans:
@@ -192,12 +187,18 @@ class Workflow:
         dag = self._snakemake.dag
         if not self._mirrored:
             prepare_executor(self._snakemake)
+            if not (uses_cluster(self._snakemake) or self._snakemake.dryrun):
+                planner = lead_local_jobs(self._snakemake)
+                self._submission = self._submission._replace(planner=planner)
         self._mirrored.add(store.study.name)
-        undone, lines = Receipts(plan).mirror_store()
+        undone, lines = self._receipts(plan).mirror_store()
         is_drawn = not undone and store.report.is_current(plan.report_id)
         if not (is_drawn or self._snakemake.dryrun):
             self._start_servers(store.study, works=bool(undone))
             self._show_progress(plan)
+        if undone and self._snakemake.dryrun:
+            cores = None if uses_cluster(self._snakemake) else self._cores
+            lines += self._sizes(store.study.name).forecast(cores)
         for line in lines:
             print(f"wildsim: {line}", file=sys.stderr)
         # These files are forced, because Snakemake would otherwise judge them by their dates.
@@ -207,7 +208,7 @@ class Workflow:
             dag.forcefiles.add(f"{store.results}/report.html")
         forced = {rule.params.get("stage") for rule in dag.forcerules} - {None}
         if store.study.settings.precision and "simulate" in forced:  # Its fitting jobs simulate.
-            dag.forcefiles.update(Receipts(plan).all)
+            dag.forcefiles.update(self._receipts(plan).all)
         plans = {name: self._plans[name].id for name in self._mirrored}
         self._submission._replace(forced=sorted(forced), plans=plans).export()
 
@@ -232,7 +233,7 @@ class Workflow:
     def _show_progress(self, plan: Plan) -> None:
         if not (self._snakemake.executor_plugin and suits_terminal()):
             return
-        if any(total := Receipts(plan).work_left):
+        if any(total := self._receipts(plan).work_left):
             if not self._bar:
                 self._bar = ProgressBar()
                 logging.getLogger("snakemake.logging").addFilter(self._bar.clear)

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from wildsim.store import precision as precision
     from wildsim.store import redo as redo
     from wildsim.store.collect import write_summary_csv as write_summary_csv
+    from wildsim.store.costs import Costs as Costs
+    from wildsim.store.costs import Spent as Spent
+    from wildsim.store.fingerprints import StudyCode as StudyCode
     from wildsim.store.fingerprints import code_digest as code_digest
     from wildsim.store.fingerprints import digest as digest
     from wildsim.store.gathering import Gathering as Gathering

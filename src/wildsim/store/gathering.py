@@ -14,7 +14,7 @@ from wildsim.store.layout import Store
 from wildsim.store.overview import overview
 from wildsim.store.parquet import labels, numbers
 from wildsim.store.precision import wanted
-from wildsim.store.rows import Group, Tables, estimation_rows, outcome_rows
+from wildsim.store.rows import Group, Tables, estimation_rows, outcome_rows, timing_rows
 from wildsim.study import DataSetBatch, align, join_data_sets, join_fits
 
 
@@ -53,26 +53,31 @@ class Gathering:
                     runs = [run for one in fitted for part, run in data_folder.cover(one) if part]
                     if not runs:
                         continue
+                done = np.concatenate(runs, dtype=np.int32)
+                timings = []
                 if runs != loaded:
                     batches = [parts.read_data_sets(data_folder, k, observed=False) for k in runs]
                     data = join_data_sets(batches)
                     if loaded is None:
+                        timings.append(timing_rows(Group(scenario, None, done), data.seconds))
                         self._mishaps["simulations failed"] += len(data.errors)
                         self._mishaps["simulations warned"] += sum(map(bool, data.warnings))
                     self._names[None] |= dict.fromkeys(one.name for one in data.estimands)
                     self._note_null(scenario, data)
                     self._has_data |= len(data.errors) < len(data.truth)
                     loaded = runs
-                group = Group(scenario, estimator or None, np.concatenate(runs, dtype=np.int32))
+                group = Group(scenario, estimator or None, done)
                 if not estimator:
-                    yield outcome_rows(group, data, self.scorer)
+                    yield outcome_rows(group, data, self.scorer) | {"timings": timings[0]}
                     continue
                 fits = join_fits([parts.read_fits(folder, run) for run in runs])
                 self._has_fit |= bool(fits.ok.any())
                 self._mishaps[f"fits of {estimator} warned"] += sum(map(bool, fits.warnings))
                 given = dict.fromkeys(one.name for one in fits.estimands)
                 self._names.setdefault(estimator, {}).update(given)
-                yield estimation_rows(group, data, fits, study.headline_estimands, self.scorer)
+                timings.append(timing_rows(group, fits.seconds))
+                tables = estimation_rows(group, data, fits, study.headline_estimands, self.scorer)
+                yield tables | {"timings": pa.concat_tables(timings)}
 
     def _note_null(self, scenario: str, data: DataSetBatch) -> None:
         truth = align(

@@ -12,7 +12,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wildsim.config import StudySettings
+from wildsim.config import run_keys
 from wildsim.files import slug
 from wildsim.paths import PACKAGE
 from wildsim.store.fingerprints import (
@@ -196,12 +196,11 @@ class Store:
             found = self.code.ingredients(work, roots)
             seed = {}
         else:
-            own = {
-                name: value
-                for name, value in study.settings
-                if name not in StudySettings.model_fields
-            }
+            of_the_run = run_keys(type(study.settings))
+            own = {name: value for name, value in study.settings if name not in of_the_run}
             found = self.code.ingredients(work, (), own)
+        if study.isolates and kind in ("scenarios", "estimators") and self.code.is_users(work):
+            seed["isolate"] = "true"
         return found | seed | ({UNDECLARED: self.generation} if self.code.is_users(work) else {})
 
     @cached_property

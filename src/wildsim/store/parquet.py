@@ -16,16 +16,17 @@ import pyarrow.parquet as pq
 
 from wildsim.errors import StoreError
 from wildsim.files import atomically
-from wildsim.versions import FORMAT_VERSION
+from wildsim.versions import NEWEST_FORMAT_VERSION
 
 
 @contextmanager
 def writing(path: Path, schema: pa.Schema, metadata: dict[str, Any]) -> Iterator[pq.ParquetWriter]:
     """Yield a writer of a Parquet file with this metadata. The file appears only once whole."""
     # Simulated doubles hardly compress, so only labels and whole numbers are encoded.
-    labels = [f.name for f in schema if not pa.types.is_floating(f.type) and f.type.num_fields == 0]
+    labels = [f.name for f in schema if _is_label(f.type)]
     # Observed data are mostly counts, which compress well.
     observed = {f"{f.name}.list.element": "zstd" for f in schema if f.name.startswith("observed_")}
+    observed |= {f.name: "zstd" for f in schema if pa.types.is_large_binary(f.type)}
     compression = observed or "none"
     options = {"use_dictionary": labels, "write_statistics": labels, "compression": compression}
     with (
@@ -51,7 +52,7 @@ def read_metadata(path: Path) -> dict[str, Any]:
         metadata = json.loads(pq.read_metadata(path).metadata[b"wildsim"])
     except (OSError, ValueError, KeyError, TypeError):
         raise StoreError(f"{path}: missing, damaged, or not written by wildsim") from None
-    if metadata["format_version"] > FORMAT_VERSION:
+    if metadata["format_version"] > NEWEST_FORMAT_VERSION:
         raise StoreError(f"{path}: written by a newer wildsim; upgrade to open it")
     return metadata
 
@@ -98,6 +99,17 @@ def lists(rows: np.ndarray | Sequence[np.ndarray]) -> pa.Array:
     values = numbers(flat.view(np.uint8) if flat.dtype == bool else flat, np.ones(1, dtype=bool))
     kind = pa.list_(pa.field("element", values.type, nullable=False))
     return pa.ListArray.from_arrays(numbers(offsets.astype(np.int32)), values, type=kind)
+
+
+def blobs(rows: Sequence[bytes]) -> pa.Array:
+    """Return a column of bytes."""
+    offsets = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(rows))]
+    return pa.Array.from_buffers(pa.large_binary(), len(rows), buffers)
+
+
+def _is_label(kind: pa.DataType) -> bool:
+    return not (pa.types.is_floating(kind) or pa.types.is_large_binary(kind) or kind.num_fields)
 
 
 def to_numpy(column: pa.Array) -> np.ndarray:

@@ -20,11 +20,15 @@ from wildsim.study import (
     DataSetBatch,
     Estimand,
     FitBatch,
+    digests_of,
     join_data_sets,
     join_fits,
 )
+from wildsim.versions import NEWEST_FORMAT_VERSION
 
 _ALWAYS_STORED = ("estimate", "se", "lower", "upper")
+_SERIALIZED = "serialized"  # the column of data sets from R, as unserialize() takes them
+_DIGEST = "digest"
 
 
 class DamagedPartError(StoreError):
@@ -39,23 +43,37 @@ class DamagedPartError(StoreError):
 
 
 def write_data_sets(
-    folder: PartFolder, replicates: range, data: DataSetBatch, metadata: dict[str, Any]
+    folder: PartFolder,
+    replicates: range,
+    data: DataSetBatch,
+    metadata: dict[str, Any],
+    keep_observed: bool = True,
 ) -> None:
-    """Write these replicates' data sets as one part in the folder."""
+    """Write these replicates' data sets as one part in the folder; or else only their digests."""
     _mark_time_limit(folder, data.errors.values())
     columns = {
         "error": parquet.labels([data.errors.get(row) for row in range(len(replicates))]),
         "warnings": parquet.labels(data.warnings),
         "truth": parquet.lists(data.truth),
+        "seconds": _seconds(data),
     }
-    shapes = {}
-    for name, rows in data.observed.items():
-        if name == PACKED:
+    shapes: dict[str, dict] = {}
+    if not keep_observed:
+        columns[_DIGEST] = parquet.labels(digests_of(data))
+    for name, rows in data.observed.items() if keep_observed else []:
+        if name == PACKED and any(isinstance(row, bytes) for row in rows):
+            columns[_SERIALIZED] = parquet.blobs([row or b"" for row in rows])
+        elif name == PACKED:
             columns |= packed_columns.to_columns(list(rows))
-            continue
-        columns[f"observed_{name}"] = parquet.lists(rows)
-        forms = [(row.dtype.name, row.shape) for row in rows]
-        shapes[name] = {"all": forms[0]} if isinstance(rows, np.ndarray) else {"each": forms}
+        elif isinstance(rows, np.ndarray):
+            columns[f"observed_{name}"] = parquet.lists(rows)
+            shapes[name] = {"all": (rows.dtype.name, rows.shape[1:])}
+        else:
+            arrays = [np.empty(0, bool) if row is None else row for row in rows]
+            columns[f"observed_{name}"] = parquet.lists(arrays)
+            shapes[name] = {"each": [None if x is None else (x.dtype.name, x.shape) for x in rows]}
+    if columns.keys() & {_DIGEST, _SERIALIZED}:
+        metadata = {**metadata, "format_version": NEWEST_FORMAT_VERSION}
     _write(folder, replicates, columns, {**metadata, "estimands": data.estimands, "shapes": shapes})
 
 
@@ -66,6 +84,7 @@ def write_fits(
     _mark_time_limit(folder, fits.reason)
     columns = {"status": parquet.labels(fits.status), "reason": parquet.labels(fits.reason)}
     columns["warnings"] = parquet.labels(fits.warnings)
+    columns["seconds"] = _seconds(fits)
     everywhere = np.ones(1, dtype=bool)
     for name in PER_FIT:
         columns[name] = parquet.numbers(getattr(fits, name).astype(float), everywhere)
@@ -81,11 +100,13 @@ def read_data_sets(folder: PartFolder, replicates: range, observed: bool = True)
     """Return these replicates' stored data sets; without their observed data unless `observed`."""
     batches = []
     for table, metadata, rows in _read(
-        folder, replicates, None if observed else ["error", "warnings", "truth"]
+        folder, replicates, None if observed else ["error", "warnings", "truth", "seconds"]
     ):
         arrays: dict[str, Any] = {}
         if packed_columns.LAYOUT in table:
             arrays[PACKED] = packed_columns.from_columns(table)
+        if _SERIALIZED in table:
+            arrays[PACKED] = [row or None for row in table[_SERIALIZED].to_pylist()]
         for name, shapes in metadata["shapes"].items() if observed else []:
             column = table[f"observed_{name}"]
             if "all" in shapes:
@@ -94,15 +115,15 @@ def read_data_sets(folder: PartFolder, replicates: range, observed: bool = True)
             else:
                 pairs = zip(column, shapes["each"][rows], strict=True)
                 arrays[name] = [
-                    parquet.to_numpy(row.values).astype(kind).reshape(shape)
-                    for row, (kind, shape) in pairs
+                    form and parquet.to_numpy(row.values).astype(form[0]).reshape(form[1])
+                    for row, form in pairs
                 ]
         estimands = [Estimand(*pair) for pair in metadata["estimands"]]
         errors = {row: error for row, error in enumerate(table["error"].to_pylist()) if error}
-        batches.append(
-            DataSetBatch(estimands, _matrix(table["truth"], len(estimands)), arrays, errors)
-        )
-        batches[-1].warnings = _labels(table, "warnings")
+        batch = DataSetBatch(estimands, _matrix(table["truth"], len(estimands)), errors=errors)
+        batch.observed = arrays
+        batch.digests = table[_DIGEST].to_pylist() if _DIGEST in table else None
+        batches.append(_with_notes(batch, table))
     return join_data_sets(batches)
 
 
@@ -122,7 +143,7 @@ def read_fits(folder: PartFolder, replicates: range) -> FitBatch:
         )
         if tested := metadata.get("tested"):
             batches[-1].p_value[:, tested] = _matrix(table["p_value"], len(tested))
-        batches[-1].warnings = _labels(table, "warnings")
+        _with_notes(batches[-1], table)
     return join_fits(batches)
 
 
@@ -130,6 +151,29 @@ def read_labels(folder: PartFolder, replicates: range, column: str) -> list[str 
     """Return one stored column of text, such as "status", with an entry for each replicate."""
     tables = _read(folder, replicates, [column])
     return [label for table, _, _ in tables for label in _labels(table, column)]
+
+
+def read_seconds(folder: PartFolder, replicates: range) -> np.ndarray:
+    """Return the time of each replicate's call."""
+    tables = _read(folder, replicates, ["seconds"])
+    return np.concatenate([_stored_seconds(table) for table, _, _ in tables])
+
+
+def _seconds(batch: DataSetBatch | FitBatch) -> pa.Array:
+    return parquet.numbers(batch.seconds.astype(float), np.ones(1, dtype=bool))
+
+
+def _stored_seconds(table: dict[str, pa.Array]) -> np.ndarray:
+    """Return the column of seconds, or NaN if it is absent: releases up to 0.2.0 stored none."""
+    if "seconds" in table:
+        return parquet.to_numpy(table["seconds"])
+    return np.full(len(table["replicate"]), np.nan)
+
+
+def _with_notes(batch: Any, table: dict[str, pa.Array]) -> Any:
+    batch.warnings = _labels(table, "warnings")
+    batch.seconds = _stored_seconds(table)
+    return batch
 
 
 def _labels(table: dict[str, pa.Array], column: str) -> list[str | None]:

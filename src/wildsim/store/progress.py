@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from wildsim import __version__
 from wildsim.errors import StoreError
 from wildsim.files import UNFINISHED
 from wildsim.store.layout import PartFolder, Store
 from wildsim.store.parquet import read_metadata
-from wildsim.store.parts import DamagedPartError, read_labels
+from wildsim.store.parts import DamagedPartError, read_labels, read_seconds
 from wildsim.store.precision import wanted
 from wildsim.study import SIMULATION_FAILED, kind_of
 
@@ -28,6 +30,7 @@ class Progress:
     first_failure: dict[str, int] = field(default_factory=dict)  # a replicate, by reason
     warnings: Counter[str] = field(default_factory=Counter)
     damaged: list[Path] = field(default_factory=list)
+    seconds: float = 0  # of all the calls that are done
 
 
 def progress_of(store: Store) -> list[Progress]:
@@ -67,6 +70,7 @@ def _count(counts: Progress, folder: PartFolder, replicates: range) -> Progress:
             reasons = read_labels(folder, run, column) if part else []
             warned = filter(None, read_labels(folder, run, "warnings") if part else [])
             counts.warnings.update(kind_of(line) for text in warned for line in text.splitlines())
+            counts.seconds += float(np.nansum(read_seconds(folder, run))) if part else 0
         except DamagedPartError as error:
             counts.damaged.append(error.path)
             reasons = []

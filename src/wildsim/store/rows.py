@@ -61,6 +61,13 @@ def outcome_rows(group: Group, data: DataSetBatch, scorer: Scorer) -> Tables:
     }
 
 
+def timing_rows(group: Group, seconds: np.ndarray) -> pa.Table:
+    """Return a row with the time of each of the group's calls."""
+    columns = _group_columns(group, group.replicates)
+    order = "scenario", "estimator", "replicate"
+    return pa.table({**{name: columns[name] for name in order}, "seconds": numbers(seconds)})
+
+
 def _fit_rows(group: Group, fits: FitBatch) -> pa.Table:
     return pa.table(
         {

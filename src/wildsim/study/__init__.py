@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING
 from wildsim.doors import front_door
 
 if TYPE_CHECKING:
+    from wildsim.study import r_format as r_format
     from wildsim.study import replicates as replicates
+    from wildsim.study.alike import seeded as seeded
     from wildsim.study.batches import PER_ESTIMATE as PER_ESTIMATE
     from wildsim.study.batches import DataSetBatch as DataSetBatch
     from wildsim.study.batches import FitBatch as FitBatch
     from wildsim.study.batches import Observed as Observed
     from wildsim.study.batches import align as align
+    from wildsim.study.batches import digests_of as digests_of
     from wildsim.study.batches import failed_simulation as failed_simulation
     from wildsim.study.batches import join_data_sets as join_data_sets
     from wildsim.study.batches import join_fits as join_fits
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from wildsim.study.failures import TIMED_OUT as TIMED_OUT
     from wildsim.study.failures import VERBOSE as VERBOSE
     from wildsim.study.failures import ProgramError as ProgramError
+    from wildsim.study.failures import as_warnings as as_warnings
     from wildsim.study.failures import describe as describe
     from wildsim.study.failures import how_it_ended as how_it_ended
     from wildsim.study.failures import keeping_warnings as keeping_warnings
@@ -59,12 +63,15 @@ if TYPE_CHECKING:
     from wildsim.study.packing import is_frame as is_frame
     from wildsim.study.packing import pack as pack
     from wildsim.study.packing import unpack as unpack
+    from wildsim.study.r_seeds import r_state as r_state
+    from wildsim.study.r_seeds import r_states as r_states
     from wildsim.study.replicates import Piece as Piece
     from wildsim.study.replicates import Task as Task
     from wildsim.study.replicates import attempts as attempts
     from wildsim.study.replicates import fit as fit
     from wildsim.study.replicates import join as join
     from wildsim.study.replicates import pieces as pieces
+    from wildsim.study.replicates import streams_of as streams_of
     from wildsim.study.results import ERROR as ERROR
     from wildsim.study.results import HESSIAN_NOT_PD as HESSIAN_NOT_PD
     from wildsim.study.results import NOT_CONVERGED as NOT_CONVERGED
@@ -78,6 +85,8 @@ if TYPE_CHECKING:
     from wildsim.study.results import Fit as Fit
     from wildsim.study.results import Key as Key
     from wildsim.study.results import as_stored as as_stored
+    from wildsim.study.results import checked_data_set as checked_data_set
+    from wildsim.study.results import checked_fit as checked_fit
     from wildsim.study.results import wald_p_values as wald_p_values
     from wildsim.study.seeds import Streams as Streams
     from wildsim.study.watching import Used as Used

@@ -1,6 +1,7 @@
 """Data sets and fits in batches. Every array has one row for each replicate."""
 
-from collections.abc import Mapping, Sequence
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from itertools import groupby
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wildsim.study import r_format
 from wildsim.study.packed import Packed
 from wildsim.study.packing import as_numeric, is_frame, pack, unpack
 from wildsim.study.results import (
@@ -49,6 +51,8 @@ class DataSetBatch:
         self.observed = dict(observed or {})
         self.errors = dict(errors or {})
         self.warnings: list[str | None] = [None] * len(self)
+        self.seconds = np.full(len(self), np.nan)
+        self.digests: list[str] | None = None  # They stand in for observed data that are not kept.
         if any(len(rows) != len(self) for rows in self.observed.values()):
             raise ValueError(f"each array of observed needs {len(self)} rows, as truth has")
         if PACKED not in self.observed and not all(map(_is_numeric, self.observed.values())):
@@ -63,6 +67,8 @@ class DataSetBatch:
         kept = range(len(self))[rows]
         some.truth = self.truth[rows]
         some.warnings = self.warnings[rows]
+        some.seconds = self.seconds[rows]
+        some.digests = self.digests and self.digests[rows]
         some.observed = {name: values[rows] for name, values in self.observed.items()}
         some.errors = {k: self.errors[row] for k, row in enumerate(kept) if row in self.errors}
         return some
@@ -111,6 +117,7 @@ class FitBatch:
         self.iterations = _shaped("iterations", iterations, len(self))
         self.max_gradient = _shaped("max_gradient", max_gradient, len(self))
         self.warnings: list[str | None] = [None] * len(self)
+        self.seconds = np.full(len(self), np.nan)
 
     def __len__(self) -> int:
         return len(self.estimate)
@@ -144,13 +151,16 @@ def join_fits(pieces: Sequence[Fit | FitBatch]) -> FitBatch:
 
 def join_data_sets(pieces: Sequence[DataSet | DataSetBatch]) -> DataSetBatch:
     """Return one batch of all these data sets, in order, with every estimand that any has."""
-    batches = [one if isinstance(one, DataSetBatch) else _batch_of_one(one) for one in pieces]
+    batches: list[Any] = []
+    for form, run in groupby(pieces, _form):
+        found = list(run)
+        batches += found if form is None else [_batch_of_like(found)]
     if len(batches) == 1:
         return batches[0]
     estimands = _union(batches)
     observed: dict[str, Any] = {}
     for name in dict.fromkeys(name for batch in batches for name in batch.observed):
-        arrays = [b.observed.get(name, np.empty((len(b), 0), bool)) for b in batches]
+        arrays = [b.observed.get(name, [None] * len(b)) for b in batches]
         forms = {(a.shape[1:], a.dtype) if isinstance(a, np.ndarray) else None for a in arrays}
         if len(forms) == 1 and None not in forms:
             observed[name] = np.concatenate(arrays)
@@ -161,7 +171,8 @@ def join_data_sets(pieces: Sequence[DataSet | DataSetBatch]) -> DataSetBatch:
     for batch in batches:
         errors |= {first + row: error for row, error in batch.errors.items()}
         first += len(batch)
-    joined = DataSetBatch(estimands, _stack(batches, "truth", estimands), observed, errors)
+    joined = DataSetBatch(estimands, _stack(batches, "truth", estimands), errors=errors)
+    joined.observed = observed  # Here None marks what a replicate lacks.
     return _with_warnings(joined, batches)
 
 
@@ -175,25 +186,56 @@ def one_data_set(observed: Observed, row: int, keep_packed: bool = False) -> Any
 
     With `keep_packed`, packed data are returned as they are, and are not copied.
     """
-    if PACKED in observed and isinstance(packed := observed[PACKED][row], Packed):
-        return packed if keep_packed else unpack(packed)
-    arrays = {name: np.array(values[row]) for name, values in observed.items() if name != PACKED}
+    if PACKED in observed:
+        packed = observed[PACKED][row]
+        packed = r_format.loads(packed) if isinstance(packed, bytes) else packed
+        if isinstance(packed, Packed):
+            return packed if keep_packed else unpack(packed)
+    arrays = {name: np.array(rows[row]) for name, rows in observed.items() if rows[row] is not None}
     return {name: array if array.ndim else array.item() for name, array in arrays.items()}
 
 
 def all_data_sets(observed: Observed) -> Observed:
-    """Return the observed data as an estimator of batches takes them.
+    """Return a copy of the observed data, as an estimator of batches takes them.
 
     Each name has a numeric array where its values can form one, and otherwise a list.
     """
+    observed = {k: rows for k, rows in observed.items() if any(row is not None for row in rows)}
     if PACKED not in observed:
-        return observed
+        return {name: _stacked_copy(rows) for name, rows in observed.items()}
     rows = [one_data_set(observed, k) for k in range(len(observed[PACKED]))]
     found = {}
     for name in rows[0]:
         values = [row[name] for row in rows]
         array = None if is_frame(values[0]) else as_numeric(values)
         found[name] = values if array is None else array
+    return found
+
+
+def digests_of(data: DataSetBatch) -> list[str]:
+    """Return a digest of each replicate's observed data, which is the same in any batch."""
+
+    def chunks(value: Any) -> Iterator[Any]:
+        if isinstance(value, bytes):
+            yield memoryview(value)[r_format.HEADER_SIZE :]
+        elif isinstance(value, Packed):
+            yield repr((value.kind, len(value.values), list(value.attributes))).encode()
+            inner = value.values if value.kind == "list" else [np.asarray(value.values)]
+            yield from (x for one in [*inner, *value.attributes.values()] for x in chunks(one))
+        elif value.dtype.kind in "OU":
+            yield repr(value.tolist()).encode()
+        else:
+            yield repr(value.shape).encode()
+            yield np.ascontiguousarray(value).data
+
+    found = []
+    for row in range(len(data)):
+        digest = hashlib.sha256()
+        for name, rows in sorted(data.observed.items()):
+            if rows[row] is not None:
+                for chunk in [name.encode(), *chunks(rows[row])]:
+                    digest.update(chunk)
+        found.append(digest.hexdigest()[:32])
     return found
 
 
@@ -222,13 +264,34 @@ def _is_numeric(rows: Any) -> bool:
     return all(type(one) is np.ndarray and one.dtype.kind in "biuf" for one in arrays)
 
 
-def _batch_of_one(data: DataSet) -> DataSetBatch:
-    observed = {k: [one] if k == PACKED else one[None] for k, one in data.observed.items()}
-    return DataSetBatch(list(data.truth), [list(data.truth.values())], observed)
+def _stacked_copy(rows: Any) -> Any:
+    """Return a copy of the rows, as one array if they can form one, however they were stored."""
+    if isinstance(rows, np.ndarray):
+        return rows.copy()
+    arrays = [np.empty(0) if row is None else np.array(row) for row in rows]
+    return np.stack(arrays) if len({one.shape for one in arrays}) == 1 else arrays
+
+
+def _form(data: DataSet | DataSetBatch) -> object:
+    """Return what single data sets must share to be stacked; None for a batch."""
+    if isinstance(data, DataSetBatch):
+        return None
+    arrays = [(k, k == PACKED or (one.shape, one.dtype)) for k, one in data.observed.items()]
+    return arrays, list(data.truth)
+
+
+def _batch_of_like(found: Sequence[Any]) -> DataSetBatch:
+    observed = {
+        name: (list if name == PACKED else np.stack)([data.observed[name] for data in found])
+        for name in found[0].observed
+    }
+    truth = [list(data.truth.values()) for data in found]
+    return DataSetBatch(list(found[0].truth), truth, observed)
 
 
 def _with_warnings(joined: Any, batches: Sequence[Any]) -> Any:
     joined.warnings = [text for batch in batches for text in batch.warnings]
+    joined.seconds = np.concatenate([batch.seconds for batch in batches])
     return joined
 
 

@@ -23,6 +23,9 @@ class Bridge:
     seconds: float | None = None  # as in `Estimator`
     memory_mb: int | None = None
 
+    def __deepcopy__(self, memo: object) -> "Bridge":
+        return self  # It stands for a program, which a copy of the settings must still reach.
+
     def check(self, has_setup: bool) -> None:
         """Raise a `WildsimError` if the program cannot run here."""
         raise NotImplementedError

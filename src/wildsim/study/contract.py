@@ -10,7 +10,8 @@ from typing import Any
 
 from numpy.random import Generator
 
-from wildsim.config import StudySettings, Trust
+from wildsim.config import StudySettings, Trust, run_keys
+from wildsim.study.alike import can_change, own_copy
 from wildsim.study.batches import (
     DataSetBatch,
     FitBatch,
@@ -73,6 +74,17 @@ class Work:
         """Every bridge that this work calls: its own function, and those in `uses`."""
         return [*filter(None, [self.bridge]), *self.uses]
 
+    def _own_options(self) -> Mapping[str, Any]:
+        return own_copy(self.options) if self._options_can_change else self.options
+
+    @cached_property
+    def _options_can_change(self) -> bool:
+        return any(map(can_change, self.options.values()))
+
+    @cached_property
+    def _loaded(self) -> Callable[..., Any]:
+        return load(self.function)
+
     @property
     def is_wildsims(self) -> bool:
         """Whether the function is named as one of wildsim's. Any other counts as a user's."""
@@ -97,13 +109,20 @@ class Scenario(Work):
     def simulate(self, rngs: Sequence[Generator]) -> DataSetBatch:
         """Return a batch with one data set for each stream."""
         if self.batch:
-            batch = load(self.function)(self.settings, list(rngs), **self.options)
-            return _counted(batch, DataSetBatch, rngs)
+            return _counted(self._call(list(rngs)), DataSetBatch, rngs)
         return join_data_sets([self.simulate_one(rng) for rng in rngs])
 
     def simulate_one(self, rng: Generator) -> DataSet:
         """Return one checked data set, from a function that does not take batches."""
-        return checked_data_set(load(self.function)(self.settings, rng, **self.options))
+        return checked_data_set(self._call(rng))
+
+    def _call(self, random: object) -> object:
+        settings = own_copy(self.settings) if self._settings_can_change else self.settings
+        return self._loaded(settings, random, **self._own_options())
+
+    @cached_property
+    def _settings_can_change(self) -> bool:
+        return can_change(self.settings)
 
 
 @dataclass(frozen=True)
@@ -132,7 +151,7 @@ class Estimator(Work):
             return None
         seconds = seconds or shared.fit_seconds
         memory_mb = memory_mb or shared.memory_mb
-        return replace(shared, fit_seconds=seconds, memory_mb=memory_mb, releases_gil=False)
+        return replace(shared, fit_seconds=seconds, memory_mb=memory_mb)
 
     def __post_init__(self) -> None:
         for name in ("seconds", "memory_mb"):
@@ -152,7 +171,7 @@ class Estimator(Work):
 
     def _call(self, observed: object, random: Callable[[], object]) -> object:
         streams = {self._stream_parameter: random()} if self._stream_parameter else {}
-        return load(self.function)(observed, **streams, **self.options)
+        return self._loaded(observed, **streams, **self._own_options())
 
     @cached_property
     def _stream_parameter(self) -> str | None:
@@ -178,14 +197,16 @@ class Analysis(Work):
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """Rough costs, which size the stored parts and the requests to a cluster, and change no result.
+    """Rough costs, which size the requests to a cluster until they are measured.
+
+    They change no result.
 
     Attributes:
         simulate_seconds, fit_seconds: The time for one data set, on one core.
         memory_mb: The memory of one process.
         values_per_replicate: About how many estimands there are.
-        part_size: The most replicates in one stored file, and so in one batch.
-        releases_gil: If true, the workers are threads, which start at no cost.
+        part_size: The most replicates in one batch.
+        releases_gil: Accepted, and ignored.
     """
 
     simulate_seconds: float = 0.01
@@ -241,6 +262,18 @@ class Study:
     @property
     def trust(self) -> Trust:
         return own if isinstance(own := getattr(self.settings, "trust", None), Trust) else Trust()
+
+    def _switch(self, name: str) -> bool:
+        is_ours = name in run_keys(type(self.settings))
+        return getattr(self.settings, name) if is_ours else StudySettings.model_fields[name].default
+
+    @cached_property
+    def isolates(self) -> bool:
+        return self._switch("isolate")
+
+    @cached_property
+    def keeps_data(self) -> bool:
+        return self._switch("keep_data")
 
     @cached_property
     def chosen_scenarios(self) -> list[str]:

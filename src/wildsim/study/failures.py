@@ -7,7 +7,7 @@ import signal
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -105,8 +105,7 @@ def keeping_warnings() -> Iterator[None]:
     """Keep every warning that no filter ignores, for `take_warnings` in the same thread."""
 
     def keep(message: object, category: type, *_: object) -> None:
-        text = f"{category.__name__}: {_one_line(message)}"
-        vars(_thread).setdefault("warnings", {})[text] = None
+        vars(_thread).setdefault("warnings", {})[_one_line(message), category] = None
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", append=True)
@@ -116,7 +115,14 @@ def keeping_warnings() -> Iterator[None]:
 
 def take_warnings() -> str | None:
     """Return the first few warnings that this thread kept, one to a line, and forget them all."""
-    return "\n".join(list(vars(_thread).pop("warnings", ()))[:_MOST_WARNINGS]) or None
+    kept = vars(_thread).pop("warnings", None)
+    return as_warnings(kept) if kept else None
+
+
+def as_warnings(found: Iterable[tuple[str, type]]) -> str | None:
+    """Return the first few of these texts and categories, as a row of the store holds them."""
+    lines = dict.fromkeys(f"{category.__name__}: {_one_line(text)}" for text, category in found)
+    return "\n".join(list(lines)[:_MOST_WARNINGS]) or None
 
 
 def _one_line(message: object) -> str:

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 
 from wildsim.config import KeyedError, unknown
 from wildsim.errors import SettingsError
+from wildsim.study.alike import seeded
 from wildsim.study.failures import describe
+from wildsim.study.user_files import new_module
 from wildsim.study.watching import Used, local_modules, watch
 
 
@@ -128,12 +130,11 @@ def _execute(file: Path) -> Loaded:
     others = {entry for script in loaded.values() for entry in script.import_path}
     place = next((k for k, entry in enumerate(sys.path) if entry in others), len(sys.path))
     sys.path.insert(0 if beside else place, str(folder))
-    module = types.ModuleType(f"wildsim_user_{hashlib.sha256(bytes(file)).hexdigest()[:12]}")
-    module.__file__ = str(file)
+    module = new_module(file)
     before = Counter(sys.path)
-    sys.modules[module.__name__] = module
     try:
-        with watch(Used({str(file): True}, set())) as used:
+        # Whatever the top level draws must be the same in every process.
+        with seeded(1), watch(Used({str(file): True}, set())) as used:
             exec(compile(text, str(file), "exec"), vars(module))
     except SyntaxError as error:
         raise SettingsError(f"{error.filename}, line {error.lineno}: {error.msg}") from None

@@ -1,11 +1,12 @@
 """Simulate and fit a study's replicates. Whatever goes wrong with one becomes its row."""
 
-import random
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from wildsim.study.alike import Restoring, global_states, seed_globals
 from wildsim.study.batches import (
     DataSetBatch,
     FitBatch,
@@ -44,10 +45,15 @@ class Piece(NamedTuple):
     result: Any  # a DataSet or a Fit, or a batch of them
     rows: int = 1
     warnings: str | None = None
+    seconds: Any = np.nan  # for each row, or a list of them
 
     @classmethod
     def failed(cls, reason: str, is_fit: bool) -> "Piece":
         return cls(Fit(status=ERROR, reason=reason) if is_fit else failed_simulation(reason))
+
+    @property
+    def each_seconds(self) -> list[float]:
+        return self.seconds if isinstance(self.seconds, list) else [self.seconds] * self.rows
 
     @property
     def failures(self) -> int:
@@ -81,32 +87,39 @@ def fit(
 
 def pieces(study: Study, task: Task, data: DataSetBatch | None) -> Iterator[Piece]:
     """Yield the task's results in order, as each is made. `data` is None for a simulation."""
-    key = (
-        study.settings.seed,
-        study.name,
-        "" if study.settings.common_random_numbers else task.scenario,
-    )
-    return attempts(task.work(study), Streams(key, task.replicates, task.estimator), data)
+    return attempts(task.work(study), streams_of(study, task), data)
+
+
+def streams_of(study: Study, task: Task) -> Streams:
+    """Return the random streams of the task's replicates."""
+    scenario = "" if study.settings.common_random_numbers else task.scenario
+    return Streams((study.settings.seed, study.name, scenario), task.replicates, task.estimator)
 
 
 def attempts(work: Any, rngs: Streams, data: DataSetBatch | None) -> Iterator[Piece]:
     """Run a scenario or an estimator for each stream, and yield the results in order.
 
-    A batch that raises or warns is halved, until the replicates at fault stand alone.
+    A batch that raises or warns is halved, until the replicates at fault stand alone. One that
+    draws from a global generator is run a row at a time, so that no row depends on its batch.
     """
     size = len(rngs)
-    if size == 1:
-        yield _attempt(work, rngs, data)
+    if work.batch and size > 1:
+        drew = False
+        if not (data and data.errors):
+            whole, drew = _attempt(work, rngs, data, 0)
+            if whole.rows == size and not (whole.warnings or drew):
+                yield whole
+                return
+        step = 1 if drew else -(-size // 2)
+        for first in range(0, size, step):
+            rows = slice(first, first + step)
+            yield from attempts(work, rngs[rows], data and data[rows])
         return
-    if work.batch and not (data and data.errors):
-        whole = _attempt(work, rngs, data)
-        if whole.rows == size and not whole.warnings:
-            yield whole
-            return
-    step = -(-size // 2) if work.batch else 1
-    for first in range(0, size, step):
-        rows = slice(first, first + step)
-        yield from attempts(work, rngs[rows], data and data[rows])
+    for row in range(size):
+        if data and row in data.errors:
+            yield Piece.failed(SIMULATION_FAILED + data.errors[row], is_fit=True)
+        else:
+            yield _attempt(work, rngs, data, row)[0]
 
 
 def join(found: Sequence[Piece], is_fit: bool) -> Any:
@@ -114,29 +127,36 @@ def join(found: Sequence[Piece], is_fit: bool) -> Any:
     results = [piece.result for piece in found]
     batch = _without_false_successes(join_fits(results)) if is_fit else join_data_sets(results)
     batch.warnings = [piece.warnings for piece in found for _ in range(piece.rows)]
+    batch.seconds = np.array([seconds for piece in found for seconds in piece.each_seconds])
     return batch
 
 
-def _attempt(work: Any, rngs: Streams, data: DataSetBatch | None) -> Piece:
-    if data and data.errors:
-        return Piece.failed(SIMULATION_FAILED + data.errors[0], is_fit=True)
+def _attempt(work: Any, rngs: Streams, data: DataSetBatch | None, row: int) -> tuple[Piece, bool]:
+    """Make one call, for `row` or for a whole batch.
+
+    Return its result, and whether a batch drew from a global generator.
+    """
     take_warnings()
-    # The global generators are seeded too, for code that ignores its stream and draws from them.
-    np.random.seed(seed := rngs.global_seed())
-    random.seed(seed)
+    had_numba = "numba" in sys.modules
+    rows = len(rngs) if work.batch else 1
+    seed_globals(rngs.global_seed(row))
+    before = rows > 1 and global_states()
     try:
-        if work.batch:
-            piece = Piece(work.fit(data.observed, rngs) if data else work.simulate(rngs), len(rngs))
-        else:
-            piece = Piece(
-                work.fit_row(data.observed, rngs, 0) if data else work.simulate_one(rngs[0])
-            )
+        with Restoring():
+            if work.batch:
+                result = work.fit(data.observed, rngs) if data else work.simulate(rngs)
+            elif data:
+                result = work.fit_row(data.observed, rngs, row)
+            else:
+                result = work.simulate_one(rngs[row])
+        piece = Piece(result, rows, take_warnings())
     except (Exception, SystemExit) as error:
-        piece = Piece.failed(describe(error), data is not None)
-    piece = piece._replace(warnings=take_warnings())
+        piece = Piece.failed(describe(error), data is not None)._replace(warnings=take_warnings())
+    if "numba" in sys.modules and not (had_numba or work.is_wildsims):
+        return _attempt(work, rngs[:], data, row)  # Only now can its generators be seeded.
     for text in [piece.warnings, *piece.errors]:
         refuse_machine_fault(text)
-    return piece
+    return piece, bool(before) and before != global_states()
 
 
 def _without_false_successes(fits: FitBatch) -> FitBatch:

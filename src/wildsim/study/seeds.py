@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,14 @@ def stream(
     With `estimator`, it is the generator of that estimator's fit. Replicates count from 1, so
     replicate 0 is free for draws that a whole study shares.
     """
+    key = _key(study, scenario, estimator), replicate
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+@lru_cache(256)
+def _key(study: str, scenario: str, estimator: str | None) -> int:
     names = hashlib.sha256(json.dumps([study, scenario, estimator]).encode()).digest()
-    key = int.from_bytes(names[:16], "little")
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key, replicate)))
+    return int.from_bytes(names[:16], "little")
 
 
 class Streams(Sequence):
@@ -31,12 +37,12 @@ class Streams(Sequence):
         self, key: tuple[int, str, str], replicates: Sequence[int], estimator: str | None = None
     ) -> None:
         self._key = key
-        self._replicates = replicates
+        self.replicates = replicates
         self._estimator = estimator
         self._made: dict[int, np.random.Generator] = {}
 
     def __len__(self) -> int:
-        return len(self._replicates)
+        return len(self.replicates)
 
     def __getitem__(self, row: Any) -> Any:
         """Return one row's generator, or the `Streams` of a slice.
@@ -44,12 +50,18 @@ class Streams(Sequence):
         A slice has fresh streams, so that a second attempt draws what the first did.
         """
         if isinstance(row, slice):
-            return Streams(self._key, self._replicates[row], self._estimator)
-        if (replicate := self._replicates[row]) not in self._made:
+            return Streams(self._key, self.replicates[row], self._estimator)
+        if (replicate := self.replicates[row]) not in self._made:
             self._made[replicate] = stream(*self._key, replicate, self._estimator)
         return self._made[replicate]
 
-    def global_seed(self) -> int:
-        """Return a seed for the global generators, which is keyed by the first replicate."""
-        key = repr((self._key, int(self._replicates[0]), self._estimator))
+    @property
+    def parent(self) -> np.random.SeedSequence:
+        """The sequence whose children, by the replicates' numbers, seed the streams."""
+        seed, study, scenario = self._key
+        return np.random.SeedSequence(seed, spawn_key=[_key(study, scenario, self._estimator)])
+
+    def global_seed(self, row: int) -> int:
+        """Return a seed for the global generators, which is keyed by this row's replicate."""
+        key = repr((self._key, int(self.replicates[row]), self._estimator))
         return int.from_bytes(hashlib.sha256(key.encode()).digest()[:4], "little")

@@ -26,6 +26,13 @@ class Used(NamedTuple):
     files: dict[str, bool]  # whether each existed
     packages: set[str]  # as they are imported
 
+    @classmethod
+    def of(cls, files: Iterable[str | os.PathLike], packages: Iterable[str]) -> "Used":
+        """Return the use of these files, apart from any library's, and of these packages."""
+        paths = [os.path.abspath(name) for name in files]  # noqa: PTH100
+        found = {path: os.path.exists(path) for path in paths if not is_library(path)}  # noqa: PTH110
+        return cls(found, set(packages))
+
 
 _watches: list[Used] = []
 _written: set[str] = set()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wildsim.tables.options import Notes as Notes
     from wildsim.tables.options import ReadOptions as ReadOptions
     from wildsim.tables.options import counted as counted
+    from wildsim.tables.options import duration as duration
     from wildsim.tables.options import listing as listing
     from wildsim.tables.options import pairs as pairs
     from wildsim.tables.read import NamedFrame as NamedFrame

@@ -54,6 +54,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
+def duration(seconds: float) -> str:
+    """Return a time in the unit that suits it, as in "0.35 ms", "12 s" or "3.5 h"."""
+    units = ("h", 3600, 5400), ("min", 60, 100), ("s", 1, 1), ("ms", 1e-3, 0)
+    name, size, _ = next(unit for unit in units if seconds >= unit[2])
+    return f"{float(f'{seconds / size:.2g}'):g} {name}"
+
+
 def counted(number: float, thing: str) -> str:
     """Return a number with its noun, as in "1 row" or "1,200 rows"."""
     return f"{number:,.0f} {thing}{'' if round(number) == 1 else 's'}"

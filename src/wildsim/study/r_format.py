@@ -5,10 +5,11 @@ which is as long as many fits.
 """
 
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
-from wildsim.study import NA, NA_DOUBLE, Packed, texts
+from wildsim.study.packed import NA, NA_DOUBLE, Packed, texts
 
 SERIALIZED = "wildsim_serialized"  # the class of a raw vector that holds any other R object
 _LONG_INTEGER = "integer64"  # bit64's class, which keeps each integer in the bits of a double
@@ -27,17 +28,25 @@ _TAG = 1 << 10
 # These bits give a string's encoding.
 _LATIN_1 = 1 << 14
 _UTF_8 = 1 << 15
-_R_NA = -(2**31)  # R's missing integer
-_HEADER = b"X\n" + struct.pack(">3i", 2, 0x040000, 0x020300)
-_one = struct.Struct(">i")
-_two = struct.Struct(">2i")
+R_NA = -(2**31)  # R's missing integer
+HEADER_SIZE = 14
+# R's own files are big-endian. What passes between processes is not, which spares the swapping.
+_MARKS = {">": b"X\n", "<": b"B\n"}
 
 
-def dumps(packed: Packed) -> bytes:
+class Span(NamedTuple):
+    """Where the numbers of one vector stand in serialized bytes."""
+
+    start: int
+    count: int  # type: ignore[assignment]
+    dtype: np.dtype
+
+
+def dumps(packed: Packed, as_file: bool = False) -> bytes:
     """Return a packed value as bytes in R's serialization format."""
-    out = [_HEADER]
-    _write(packed, out)
-    return b"".join(out)
+    writer = _Writer(">" if as_file else "<")
+    writer.item(packed)
+    return b"".join(writer.out)
 
 
 def loads(data: bytes) -> Packed:
@@ -45,41 +54,57 @@ def loads(data: bytes) -> Packed:
     return _Reader(data).item()
 
 
-def _write(packed: Packed, out: list[bytes]) -> None:
-    """Append the value and its attributes to `out`, in R's serialisation format."""
-    if packed.kind == "null":
-        out.append(_one.pack(_NULL))
-        return
-    kind, values, attributes = _in_r_terms(packed)
-    flags = _CODES[kind]
-    if attributes:
-        flags |= _ATTRIBUTES
-    if "class" in attributes:
-        flags |= _OBJECT
-    out.append(_two.pack(flags, len(values)))
-    if kind == "list":
-        for item in values:
-            _write(item, out)
-    elif kind == "text":
-        out += map(_characters, values)
-    elif kind == "double":
-        out.append(values.astype(">f8").tobytes())
-    else:
-        out.append(bytes(values if kind == "serialized" else values.clip(_R_NA).astype(">i4").data))
-    for name, value in attributes.items():
-        out += [_two.pack(_PAIR | _TAG, _SYMBOL), _characters(name)]
-        _write(value, out)
-    if attributes:
-        out.append(_one.pack(_NULL))
+def spans(data: bytes) -> list[Span]:
+    """Return where the numeric and logical vectors of a serialized value stand."""
+    reader = _Reader(data)
+    reader.item()
+    return reader.spans
 
 
-def _characters(text: str | None) -> bytes:
-    if text is None:
-        return _two.pack(_CHARACTERS, -1)
-    encoded = text.encode()
-    if b"\0" in encoded:
-        raise ValueError("R cannot hold text with a null character")
-    return _two.pack(_CHARACTERS | _UTF_8, len(encoded)) + encoded
+class _Writer:
+    def __init__(self, order: str) -> None:
+        self._order = order
+        self._one = struct.Struct(f"{order}i").pack
+        self._two = struct.Struct(f"{order}2i").pack
+        self.out = [_MARKS[order] + struct.pack(f"{order}3i", 2, 0x040000, 0x020300)]
+
+    def item(self, packed: Packed) -> None:
+        """Append the value and its attributes."""
+        out = self.out
+        if packed.kind == "null":
+            out.append(self._one(_NULL))
+            return
+        kind, values, attributes = _in_r_terms(packed)
+        flags = _CODES[kind]
+        if attributes:
+            flags |= _ATTRIBUTES
+        if "class" in attributes:
+            flags |= _OBJECT
+        out.append(self._two(flags, len(values)))
+        if kind == "list":
+            for item in values:
+                self.item(item)
+        elif kind == "text":
+            out += map(self._characters, values)
+        elif kind == "serialized":
+            out.append(values)
+        elif kind == "double":
+            out.append(values.astype(f"{self._order}f8", copy=False).tobytes())
+        else:
+            out.append(values.clip(R_NA).astype(f"{self._order}i4").tobytes())
+        for name, value in attributes.items():
+            out += [self._two(_PAIR | _TAG, _SYMBOL), self._characters(name)]
+            self.item(value)
+        if attributes:
+            out.append(self._one(_NULL))
+
+    def _characters(self, text: str | None) -> bytes:
+        if text is None:
+            return self._two(_CHARACTERS, -1)
+        encoded = text.encode()
+        if b"\0" in encoded:
+            raise ValueError("R cannot hold text with a null character")
+        return self._two(_CHARACTERS | _UTF_8, len(encoded)) + encoded
 
 
 def _in_r_terms(packed: Packed) -> tuple[str, np.ndarray, dict[str, Packed]]:
@@ -89,6 +114,8 @@ def _in_r_terms(packed: Packed) -> tuple[str, np.ndarray, dict[str, Packed]]:
     """
     kind = packed.kind
     values = packed.values
+    if not packed.attributes and kind != "integer":
+        return kind, values, packed.attributes
     attributes = {k: one for k, one in packed.attributes.items() if not k.startswith("py:")}
     if kind != "integer":
         return kind, values, attributes
@@ -122,8 +149,11 @@ def _in_r_terms(packed: Packed) -> tuple[str, np.ndarray, dict[str, Packed]]:
 class _Reader:
     def __init__(self, data: bytes) -> None:
         self._data = data
-        self._at = len(_HEADER)
+        self._order = ">" if data.startswith(_MARKS[">"]) else "<"
+        self._one = struct.Struct(f"{self._order}i").unpack_from
+        self._at = HEADER_SIZE
         self._symbols: list[str] = []
+        self.spans: list[Span] = []
 
     def item(self) -> Packed:
         """Read the next value with its attributes, and return it."""
@@ -136,12 +166,12 @@ class _Reader:
             read = self.item if kind == "list" else self._characters
             values = [read() for _ in range(size)]
         elif kind == "double":
-            values = np.frombuffer(self._bytes(8 * size), ">f8").astype(float)
+            values = self._numbers("f8", size).astype(float)
         elif kind == "serialized":
             values = self._bytes(size)
         else:
-            whole = np.frombuffer(self._bytes(4 * size), ">i4").astype(np.int64)
-            values = np.where(whole == _R_NA, NA, whole)
+            whole = self._numbers("i4", size).astype(np.int64)
+            values = np.where(whole == R_NA, NA, whole)
         packed = Packed(kind, values)
         while flags & _ATTRIBUTES and self._integer() & 255 != _NULL:
             if (tag := self._integer()) & 255 != _REFERENCE:
@@ -160,7 +190,13 @@ class _Reader:
 
     def _integer(self) -> int:
         self._at += 4
-        return _one.unpack_from(self._data, self._at - 4)[0]
+        return self._one(self._data, self._at - 4)[0]
+
+    def _numbers(self, kind: str, count: int) -> np.ndarray:
+        numbers = np.frombuffer(self._data, self._order + kind, count, self._at)
+        self.spans.append(Span(self._at, count, numbers.dtype))
+        self._at += numbers.nbytes
+        return numbers
 
     def _bytes(self, size: int) -> bytes:
         self._at += size

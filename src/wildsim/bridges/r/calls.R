@@ -1,0 +1,151 @@
+# The loop that calls a user's function for each replicate of a block, and answers after each.
+
+MOST_WARNINGS <- 5 # different ones, for one call; and as many messages
+STATE_SIZE <- 626 # of .Random.seed
+data_set <- NULL # what the present call simulated, as bytes
+ignores_stream <- NULL
+last_simulation <- NULL
+
+describe <- function(condition) {
+  call <- conditionCall(condition)
+  where <- if (is.call(call)) deparse(call[[1]])[1]
+  ours <- is.null(where) || where %in% c("eval", "parse", "doTryCatch", "withCallingHandlers")
+  paste0(if (!ours) paste0("in ", where, "(): "), paste(conditionMessage(condition), collapse = " "))
+}
+
+show_traceback <- function(error, depth) {
+  calls <- sys.calls()
+  first <- match("eval", vapply(calls, function(call) deparse(call[[1]])[1], "")[-seq_len(depth)], 0)
+  calls <- utils::head(calls[-seq_len(depth + first + 1)], -3)
+  writeLines(c("R traceback, with the latest call last:", paste(" ", utils::limitedLabels(calls)),
+               paste("Error", describe(error))), stderr())
+}
+
+# Answer with run(1), run(2) and so on, until all `count` are done or the seconds or bytes are spent.
+# Handlers are set up once for many calls, since that takes as long as a quick fit.
+answer_each <- function(count, run, keeps_messages, seconds = Inf, bytes = Inf) {
+  k <- 0
+  began <- NULL
+  warned <- said <- NULL
+  depth <- sys.nframe()
+  answer <- function(value, error = NULL) {
+    took <- unclass(Sys.time()) - began
+    packages <- new_packages()
+    files <- new_files()
+    restore_state(packages)
+    notes <- NULL
+    if (length(c(error, warned, said, ignores_stream, files, packages))) {
+      notes <- list(error = error, warnings = warned, messages = said, ignores_stream = ignores_stream,
+                    files = files, packages = packages)
+      notes <- as_bytes(notes[lengths(notes) > 0])
+      warned <<- said <<- ignores_stream <<- NULL
+    }
+    value <- as_bytes(value)
+    send(ANSWER, took, value, data_set, notes)
+    seconds <<- seconds - took
+    bytes <<- bytes - length(data_set) - length(value)
+    data_set <<- pointer_class <<- NULL
+  }
+  keep_warning <- function(warning) {
+    if (getOption("warn") >= 0 && length(warned) < MOST_WARNINGS) warned <<- union(warned, describe(warning))
+    if (getOption("warn") < 2) tryInvokeRestart("muffleWarning")
+  }
+  keep_message <- function(message) {
+    if (!keeps_messages) return()
+    # A package greets only the call that happens to load it.
+    is_kept <- length(said) < MOST_WARNINGS && !inherits(message, "packageStartupMessage")
+    text <- if (is_kept) paste(conditionMessage(message), collapse = " ")
+    if (is_kept && grepl("\\S", text, useBytes = TRUE)) said <<- union(said, text)
+    tryInvokeRestart("muffleMessage")
+  }
+  send(WORKING)
+  while (k < count && seconds > 0 && bytes > 0) tryCatch(
+    withCallingHandlers(
+      while (k < count && seconds > 0 && bytes > 0) {
+        k <- k + 1
+        began <- unclass(Sys.time())
+        value <- pack(run(k))
+        answer(value)
+      },
+      warning = keep_warning, message = keep_message,
+      error = function(error) if (verbose) show_traceback(error, depth)
+    ),
+    error = function(error) {
+      data_set <<- NULL
+      answer(NULL, paste0(describe(error), pointer_hint()))
+    }
+  )
+  if (sink.number("message") != 2) sink(type = "message")
+}
+
+# Call the function at `path` once for each state in `seeds`. Its first argument comes from `firsts`,
+# which has one for each call or one for all, and the others from `shared`. All come as bytes, so
+# that each call gets a copy of its own, even of an environment.
+make_calls <- function(path, role, seeds, first_name, firsts, shared, by_position, is_packed, ...) {
+  count <- length(seeds) / 4 / STATE_SIZE
+  seeds <- matrix(readBin(seeds, "integer", count * STATE_SIZE), STATE_SIZE)
+  name <- path[length(path)]
+  found <- globalenv()[[path[1]]]
+  if (length(path) > 1) found <- found[[path[2]]]
+  caller <- list2env(structure(list(found), names = name), parent = globalenv())
+  # Arguments go by name, so that a message or a traceback shows `fit(observed)` and not the data.
+  others <- as.character(names(unserialize(shared)))
+  symbols <- lapply(c(first_name, others), as.name)
+  names(symbols) <- c(rep("", length(first_name)), replace(others, seq_len(by_position), ""))
+  call <- as.call(c(as.name(name), symbols))
+  read <- if (is_packed) function(bytes) unpack(unserialize(bytes)) else unserialize
+  is_shared <- length(firsts) < count
+
+  run <- function(k) {
+    frame <- new.env(FALSE, caller)
+    if (length(first_name)) {
+      first <- firsts[[if (is_shared) 1L else k]]
+      if (!length(first)) return(NULL) # This replicate has no data set.
+      frame[[first_name]] <- read(first)
+    }
+    if (length(others)) list2env(read(shared), frame)
+    seed_call(seeds[, k])
+    if (is.numeric(role)) return(resampled(call, frame, role))
+    value <- eval(call, frame)
+    if (role == "simulate") set_data_aside(value, seeds[, k]) else value
+  }
+  answer_each(count, run, keeps_messages = !identical(role, "setup"), ...)
+}
+
+# Keep a simulation's data set for the answer, in bytes that Python stores without reading them.
+set_data_aside <- function(value, seed) {
+  now <- list(globalenv()$.Random.seed, value)
+  if (identical(now, last_simulation$result) && !identical(seed, last_simulation$seed)) ignores_stream <<- TRUE
+  last_simulation <<- list(seed = seed, result = now)
+  if (typeof(value) != "list" || !any(names(value) == "observed")) {
+    data_set <<- as_bytes(structure(list(), names = character()))
+    return(value)
+  }
+  data_set <<- as_bytes(pack(.subset2(value, "observed")))
+  value["observed"] <- list(NULL)
+  value
+}
+
+# A misspelt column would be NULL, whose sum is 0.
+registerS3method("$", "wildsim_rows", function(x, name) {
+  found <- .subset2(x, name, exact = FALSE)
+  if (is.null(found)) stop("there is no column ", name, "; there are ", toString(names(x)), call. = FALSE)
+  found
+})
+
+# Return a measure's value for the rows, and then for `times` bootstrap samples of them.
+resampled <- function(call, frame, times) {
+  measure <- function() {
+    x <- eval(call, frame)
+    if (is.null(x)) return(NA_real_)
+    if (length(x) != 1 || !(is.numeric(x) || is.logical(x))) stop("a measure must return one number", call. = FALSE)
+    as.double(x)
+  }
+  class(frame$rows) <- c("wildsim_rows", class(frame$rows))
+  rows <- frame$rows
+  value <- measure()
+  c(value, if (is.finite(value)) vapply(seq_len(times), function(k) {
+    frame$rows[] <- lapply(rows, `[`, sample.int(nrow(rows), replace = TRUE))
+    measure()
+  }, 0))
+}

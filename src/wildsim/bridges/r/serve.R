@@ -1,0 +1,40 @@
+# Rscript serve.R CODE MAILBOX: answer wildsim's requests, until it ends this process.
+#
+# The user's file gets the global environment. Nothing here is looked up in that, so the user's code
+# may redefine, remove, print or close anything.
+local(envir = new.env(parent = baseenv()), {
+  arguments <- commandArgs(trailingOnly = TRUE)
+  open_file <- file # The user's code gets a file() that is watched.
+  include <- function(name, into) {
+    connection <- open_file(file.path(arguments[1], name))
+    on.exit(close(connection))
+    eval(parse(text = readLines(connection), keep.source = FALSE), into)
+    into
+  }
+  for (name in c("mailbox.R", "objects.R", "watching.R", "state.R", "calls.R")) include(name, environment())
+
+  verbose <- nzchar(Sys.getenv("WILDSIM_TRACEBACKS"))
+  options(keep.source = verbose, device = function(...) grDevices::pdf(NULL))
+  # So that factor levels have one order everywhere: that of most people's own sessions.
+  if (capabilities("ICU")) icuSetCollate(locale = "en_US")
+
+  load_file <- function(path, text) {
+    setwd(dirname(path))
+    watch_files()
+    seed_forks()
+    set.seed(1) # Whatever the top level draws must be the same in every process.
+    lines <- strsplit(text, "\r\n|\r|\n")[[1]]
+    code <- parse(text = lines, srcfile = srcfilecopy(basename(path), lines), keep.source = verbose)
+    suppressPackageStartupMessages(for (statement in code) eval(statement, globalenv()))
+    setwd(dirname(path))
+    remember_state()
+    format(getRversion())
+  }
+  single <- function(f) function(...) answer_each(1, function(k) f(...), keeps_messages = FALSE)
+  serve_requests(arguments[2], list(
+    load = single(load_file),
+    outline = single(function(...) include("outline.R", new.env(parent = baseenv()))$outline(...)),
+    save = single(function(value, path) saveRDS(unpack(value), path)),
+    calls = make_calls
+  ))
+})

@@ -1,0 +1,40 @@
+# Notice the files and packages that a user's code uses, so that its results can follow them.
+
+files_read <- character()
+namespaces_told <- loadedNamespaces()
+
+note_file <- function(path, mode) {
+  if (is.character(path) && length(path) == 1 && nzchar(path) && !grepl("^[wa]", mode)) {
+    path <- path.expand(path)
+    files_read <<- union(files_read, if (startsWith(path, "/")) path else file.path(getwd(), path))
+  }
+}
+
+# Every reader in base R comes through one of these.
+watch_files <- function() {
+  for (name in c("file", "gzfile", "bzfile", "xzfile")) {
+    watched <- get(name, baseenv())
+    body(watched) <- call("{", as.call(list(note_file, quote(description), quote(open))), body(watched))
+    unlockBinding(name, baseenv())
+    assign(name, watched, baseenv())
+  }
+}
+
+# Return the files read since this was last asked. A package's files count by its version instead.
+new_files <- function() {
+  if (!length(files_read)) return(NULL)
+  files <- files_read[!startsWith(files_read, tempdir())]
+  files_read <<- character()
+  for (up in c("", "/..", "/../..")) if (length(files)) {
+    files <- files[!file.exists(paste0(dirname(files), up, "/Meta/package.rds"))]
+  }
+  files
+}
+
+new_packages <- function() {
+  loaded <- loadedNamespaces()
+  if (identical(loaded, namespaces_told)) return(NULL)
+  packages <- setdiff(loaded, namespaces_told)
+  namespaces_told <<- loaded
+  packages
+}

@@ -1,0 +1,131 @@
+"""A worker that is R itself, so that no Python stands between one call and the next."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from wildsim.bridges import Notes, RFunction, RProcess, as_doubles, pieces_of
+from wildsim.errors import FatalError, WildsimError
+from wildsim.processes import Record
+from wildsim.runner.workers import Answer, Budget
+from wildsim.study import (
+    PACKED,
+    SIMULATION_FAILED,
+    DataSetBatch,
+    Piece,
+    ProgramError,
+    Scenario,
+    Study,
+    Task,
+    as_warnings,
+    describe,
+    one_data_set,
+    pack,
+    r_format,
+    r_states,
+    refuse_machine_fault,
+    streams_of,
+    used_by_loading,
+)
+
+
+def r_function_of(study: Study, task: Task) -> RFunction | None:
+    """Return the task's function if R can run it without Python's help."""
+    work = task.work(study)
+    function = work.function
+    if not isinstance(function, RFunction) or work.batch or "rng" in work.options:
+        return None
+    return (
+        None if isinstance(work, Scenario) and not function.simulates(work.settings) else function
+    )
+
+
+class RWorker:
+    """An R process that has loaded one file, and is sent blocks of replicates."""
+
+    language = "R"
+
+    def __init__(self, study: Study, function: RFunction) -> None:
+        self._study = study
+        self._is_loaded = False
+        try:
+            self._process = RProcess(function.file.parent)
+        except WildsimError as error:
+            raise FatalError(f"{function.file}: {error}") from None
+        self.child = self._process.child
+
+    def answers(
+        self, task: Task, data: DataSetBatch | None, budget: Budget
+    ) -> Iterator[list[Answer]]:
+        work = task.work(self._study)
+        function = r_function_of(self._study, task)
+        assert function
+        if not self._is_loaded:
+            for _ in function.load_into(self._process):
+                yield []
+            self._is_loaded = True
+        unsent: dict[int, str] = {}
+        states = r_states(streams_of(self._study, task))
+        try:
+            if data:
+                firsts = [_data_set(data, row, unsent) for row in range(len(data))]
+                request = function.request("", states, ["observed"], firsts, work.options)
+            else:
+                firsts = [r_format.dumps(as_doubles(work.settings))]  # type: ignore[union-attr]
+                request = function.request("simulate", states, ["settings"], firsts, work.options)
+        except (TypeError, ValueError) as error:  # R cannot hold the settings or the options.
+            yield [Answer(Piece.failed(describe(error), bool(data)))] * len(task.replicates)
+            return
+        timeout = self._study.settings.fit_timeout
+        done = 0
+        for lot in self._process.answers("calls", request | budget._asdict(), timeout):
+            reasons = [unsent.get(row) for row in range(done, done + len(lot))]
+            answers = list(_read(function, lot, reasons, bool(data)))
+            if answers and not done:
+                used = answers[0].used or function.used(Notes.of(lot[0]))
+                loading = used_by_loading()
+                used.files.update(loading.files)
+                used.packages.update(loading.packages)
+                answers[0] = answers[0]._replace(used=used)
+            done += len(lot)
+            yield answers
+
+
+def _data_set(data: DataSetBatch, row: int, unsent: dict[int, str]) -> bytes:
+    """Return a data set as R takes it; or nothing, after putting the reason in `unsent`."""
+    if row in data.errors:
+        unsent[row] = SIMULATION_FAILED + data.errors[row]
+        return b""
+    if PACKED in data.observed and isinstance(stored := data.observed[PACKED][row], bytes):
+        return stored
+    try:
+        return r_format.dumps(pack(one_data_set(data.observed, row, keep_packed=True)))
+    except (TypeError, ValueError) as error:
+        unsent[row] = describe(error)
+        return b""
+
+
+def _read(
+    function: RFunction, records: Sequence[Record], reasons: Sequence[str | None], is_fit: bool
+) -> Iterator[Answer]:
+    """Yield the answers in these records. Neighbours that have the same notes are read together."""
+    pairs = zip(records, reasons, strict=True)
+    for (_, reason), run in groupby(pairs, lambda pair: (pair[0].notes, pair[1])):
+        alike = [record for record, _ in run]
+        notes = Notes.of(alike[0])
+        used = function.used(notes) if notes.files or notes.packages else None
+        warned = as_warnings(function.warnings_in(notes))
+        refuse_machine_fault(warned)
+        try:
+            function.raise_any_error(notes)
+        except ProgramError as error:
+            reason = describe(error)
+        if reason:
+            found = [Piece.failed(reason, is_fit)._replace(seconds=one.seconds) for one in alike]
+        else:
+            found = list(pieces_of(alike, is_fit))
+        size = sum(len(record.value) + len(record.data) for record in alike) // len(alike)
+        for piece in found:
+            for text in piece.errors:
+                refuse_machine_fault(text)
+            yield Answer(piece._replace(warnings=warned), used, size * piece.rows)
+            used = None

@@ -1,0 +1,109 @@
+"""How large jobs are, and what they ask of a cluster: as measured, or else as the study states."""
+
+from math import ceil
+
+from wildsim.catalog import MAX_CHUNKS
+from wildsim.runner.chunks import BLOCK, named, without_own_cost
+from wildsim.store import Costs, Store
+from wildsim.tables import duration, listing
+
+_START_MINUTES = 5  # Python, a cold compilation, and a slow shared file system
+_SECONDS_FOR_A_BLOCK = 16 * 3600
+_SECONDS_FOR_A_JOB = 900  # long beside a wait in the queue, and short beside a time limit
+_SLOWER_NODE = 3  # how much slower than the measured machine a cluster's may be
+_MEMORY_MARGIN = 1.5  # A worker's memory is only sampled.
+_JOB_MB = 200  # for the job's own process, with the rows that it has in hand
+
+
+class Sizes:
+    """The sizes of one study's jobs."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._study = store.study
+        self._costs = Costs(store)
+
+    def chunk_size(self, threads: int, cores: int | None) -> int:
+        """Return the replicates for one job, on `cores` of this machine or else on a cluster."""
+        study = self._study
+        settings = study.settings
+        if "chunk_size" in settings.model_fields_set:
+            return settings.chunk_size
+        if cores:  # More jobs than can run at once would only start more processes.
+            return ceil(settings.replicates / ceil(cores / threads))
+        work = [None, *without_own_cost(study)]
+        if not study.scenarios or any(self._costs.seconds("", name) is None for name in work):
+            return settings.chunk_size
+        each = sum(self._each(s, name) for s in study.chosen_scenarios for name in work)
+        size = max(_SECONDS_FOR_A_JOB * threads / max(each, 1e-9), settings.replicates / MAX_CHUNKS)
+        return ceil(settings.replicates / ceil(settings.replicates / ceil(size)))
+
+    def seconds(self, stage: str, work: str) -> float:
+        """Return the time of a job on one core."""
+        study = self._study
+        if stage == "analyse":
+            return max((analysis.seconds for analysis in study.analyses.values()), default=0)
+        if stage == "collect":
+            groups = len(study.chosen_scenarios) * (len(study.chosen_estimators) or 1)
+            return study.settings.replicates * groups * study.cost.values_per_replicate * 1e-6
+        chunk = named(study, work)
+        names = self._names(stage, work)
+        each = sum(self._each(scenario, name) for scenario in chunk.scenarios for name in names)
+        seconds = len(chunk.replicates) * each
+        # With `precision` the cap is seldom reached, and a retry keeps what was done.
+        return min(seconds, _SECONDS_FOR_A_BLOCK) if work.startswith(BLOCK) else seconds
+
+    def minutes(self, stage: str, work: str, threads: int) -> int:
+        return _START_MINUTES + ceil(_SLOWER_NODE * self.seconds(stage, work) / threads / 60)
+
+    def memory_mb(self, stage: str, work: str, threads: int) -> int:
+        """Return the megabytes for a job, which are never fewer than the study states."""
+        study = self._study
+        cost = named(study, work).cost
+        if stage == "collect":
+            # Collecting takes about 45 doubles for each value of the group in hand.
+            return 500 + study.settings.replicates * cost.values_per_replicate * 360 // 10**6
+        if stage == "analyse":
+            return cost.memory_mb * threads
+        measured = max(map(self._costs.memory_mb, self._names(stage, work)), default=0)
+        if stage == "fit" and not study.keeps_data:
+            measured += self._costs.memory_mb(None)
+        return _JOB_MB + threads * max(cost.memory_mb, ceil(_MEMORY_MARGIN * measured))
+
+    def forecast(self, cores: int | None) -> list[str]:
+        """Return a line that says how long the missing work should take, if some is measured."""
+        store = self._store
+        study = self._study
+        seconds = 0.0
+        unmeasured: dict[str, None] = {}
+        is_measured = False
+        for scenario in study.chosen_scenarios:
+            for name in [None, *study.chosen_estimators]:
+                folder = store.fits(scenario, name) if name else store.data(scenario)
+                rows = sum(map(len, folder.missing(store.replicates)))
+                if rows and self._costs.seconds(scenario, name) is None:
+                    unmeasured[name or "the simulator"] = None
+                elif rows:
+                    seconds += rows * self._each(scenario, name)
+                    is_measured = True
+        if not is_measured:
+            return []
+        bound = "at most" if study.settings.precision else "about"
+        on = f"on {cores} cores" if cores and cores > 1 else "on one core"
+        text = f"the missing work should take {bound} {duration(seconds / (cores or 1))} {on}"
+        rest = f", apart from {listing(list(unmeasured), 4)}, not yet timed" if unmeasured else ""
+        return [f"{study.name}: {text}{rest}"]
+
+    def _names(self, stage: str, work: str) -> list[str | None]:
+        """Return the estimators that a job calls, with None for the simulator."""
+        simulates = stage == "simulate" or work.startswith(BLOCK)
+        return [None] * simulates + [*named(self._study, work).estimators] * (stage == "fit")
+
+    def _each(self, scenario: str, estimator: str | None) -> float:
+        """Return the seconds that one more row takes."""
+        study = self._study
+        if (seconds := self._costs.seconds(scenario, estimator)) is None:
+            cost = (estimator and study.estimators[estimator].own_cost(study.cost)) or study.cost
+            seconds = cost.fit_seconds if estimator else cost.simulate_seconds
+        is_made_again = estimator and not study.keeps_data
+        return seconds + (self._each(scenario, None) if is_made_again else 0)
