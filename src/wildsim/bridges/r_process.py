@@ -76,12 +76,16 @@ class RProcess:
         return Reply(r_format.loads(records[0].value), records[0].data, Notes.of(records[0]))
 
     def answers(
-        self, what: str, arguments: Mapping[str, Any], timeout: float | None = None
+        self,
+        what: str,
+        arguments: Mapping[str, Any],
+        timeout: float | None = None,
+        expected: float = 0,
     ) -> Iterator[list[Record]]:
         """Send a request, and yield its answers as `Child.ask` does."""
         given = named_list({name: pack(value, name) for name, value in arguments.items()})
         request = named_list({"what": texts([what]), "with": given})
-        return self.child.ask(r_format.dumps(request), timeout)
+        return self.child.ask(r_format.dumps(request), timeout, expected)
 
 
 def finished(steps: Generator[None, None, Result]) -> Result:

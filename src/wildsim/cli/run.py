@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wildsim.paths import snakefile
-from wildsim.runner import FIXED_HASHING, suits_terminal
+from wildsim.runner import FIXED_HASHING, WORK, suits_terminal, warm_up
 
 _PLAIN_OPTIONS = {"--config", "--configfile", "--cores", "--directory", "-c", "-d"}
 
@@ -26,6 +26,9 @@ def run(
     says_where = {"--cores", "--jobs", "--profile", "--executor"} & options
     if not says_where and not any(option.startswith(("-c", "-j", "-e")) for option in options):
         command.insert(5, "--cores=all")
-    if suits_terminal() and {one for one in options if one.startswith("-")} <= _PLAIN_OPTIONS:
+    is_plain = {one for one in options if one.startswith("-")} <= _PLAIN_OPTIONS
+    if is_plain:
+        warm_up(WORK)  # Its imports take the core that is idle while Snakemake starts.
+    if is_plain and suits_terminal():
         command[4:4] = ["--quiet", "rules", "progress", "host"]  # The progress bar says enough.
     os.execve(sys.executable, command, os.environ | FIXED_HASHING)

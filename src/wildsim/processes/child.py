@@ -103,7 +103,9 @@ class Child:
     def is_open(self) -> bool:
         return self._end.alive
 
-    def ask(self, request: bytes, timeout: float | None = None) -> Iterator[list[Record]]:
+    def ask(
+        self, request: bytes, timeout: float | None = None, expected: float = 0
+    ) -> Iterator[list[Record]]:
         """Send a request, and yield its answers in lots, a few times a second. A lot may be empty.
 
         A child that dies, or spends over `timeout` seconds on one answer, raises `LostError` once
@@ -118,7 +120,7 @@ class Child:
                 path.with_suffix(".draft").replace(path)
             del request
             with path.with_suffix(".answers").open("rb", buffering=0) as file:
-                yield from self._await(path, _Answers(file), timeout)
+                yield from self._await(path, _Answers(file), timeout, expected)
             path.with_suffix(".answers").unlink(missing_ok=True)
         except BaseException:
             self.close()
@@ -139,7 +141,7 @@ class Child:
         return self._last_words[-10:]
 
     def _await(
-        self, request: Path, answers: "_Answers", timeout: float | None
+        self, request: Path, answers: "_Answers", timeout: float | None, expected: float
     ) -> Iterator[list[Record]]:
         began = handed_on = looked = time.monotonic()
         spent = 0.0
@@ -169,7 +171,7 @@ class Child:
                 raise LostError(how_it_ended(status), True, answers.has_begun)
             if is_late:
                 raise LostError(timed_out(timeout), crashed=False)
-            time.sleep(mailbox.nap_after(now - began))
+            time.sleep(mailbox.nap_after(now - began, expected))
 
     def _relay(self, is_all: bool) -> None:
         for relay in self._relays:
@@ -186,39 +188,41 @@ class _Answers:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._rest = bytearray()
+        self._pending: list[bytes] = []
+        self._lacking = HEADER.size  # the bytes still to come before another record can be read
         self._records: list[Record] = []
         self.size = 0
         self.has_begun = self.is_timed = self.is_ended = False
 
     def read(self) -> bool:
         """Read the records that are whole, and return whether there was an answer among them."""
-        self._rest += self._file.read()
+        if fresh := self._file.read():
+            self._pending.append(fresh)
+        self._lacking -= len(fresh)
+        if self._lacking > 0:
+            return False
+        content = b"".join(filter(None, self._pending))
         count = len(self._records)
         at = 0
-        with memoryview(self._rest) as rest:
-            while at + HEADER.size <= len(rest):
-                kind, seconds, *sizes = HEADER.unpack_from(rest, at)
-                if kind not in (mailbox.ANSWER, mailbox.WORKING, mailbox.WAITING, mailbox.END):
-                    raise MachineError(f"{self._file.name}: was not written whole; is it full?")
-                value = at + HEADER.size
-                data = value + int(sizes[0])
-                notes = data + int(sizes[1])
-                if (end := notes + int(sizes[2])) > len(rest):
-                    break
-                if kind == mailbox.ANSWER:
-                    pieces = (
-                        bytes(rest[value:data]),
-                        bytes(rest[data:notes]),
-                        bytes(rest[notes:end]),
-                    )
-                    self._records.append(Record(seconds, *pieces))
-                else:
-                    self.is_timed = kind == mailbox.WORKING
-                    self.is_ended = kind == mailbox.END
-                    self.has_begun |= self.is_timed
-                at = end
-        del self._rest[:at]
+        while (end := at + HEADER.size) <= len(content):
+            kind, seconds, *sizes = HEADER.unpack_from(content, at)
+            if kind not in (mailbox.ANSWER, mailbox.WORKING, mailbox.WAITING, mailbox.END):
+                raise MachineError(f"{self._file.name}: was not written whole; is the disk full?")
+            value = end
+            data = value + int(sizes[0])
+            notes = data + int(sizes[1])
+            if (end := notes + int(sizes[2])) > len(content):
+                break
+            if kind == mailbox.ANSWER:
+                pieces = content[value:data], content[data:notes], content[notes:end]
+                self._records.append(Record(seconds, *pieces))
+            else:
+                self.is_timed = kind == mailbox.WORKING
+                self.is_ended = kind == mailbox.END
+                self.has_begun |= self.is_timed
+            at = end
+        self._pending = [content[at:]]
+        self._lacking = end - len(content)
         self.size += at
         return len(self._records) > count
 

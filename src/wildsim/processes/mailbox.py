@@ -28,9 +28,13 @@ class Record(NamedTuple):
     notes: bytes = b""  # what else there is to say, if anything
 
 
-def nap_after(waited: float) -> float:
-    """Return how long to sleep before the next look. A short wait is cut short the soonest."""
-    return max(min(waited / 8, max(0.004, waited / 100), 0.05), 5e-5)
+def nap_after(waited: float, expected: float = 0) -> float:
+    """Return how long to sleep before the next look.
+
+    Looks are frequent early in a wait, or else near the time at which it is expected to end.
+    """
+    by_waiting = min(abs(waited - expected) / 8, max(0.004, waited / 100))
+    return min(max(by_waiting, (expected - waited) / 3, min(expected / 200, 0.002), 5e-5), 0.05)
 
 
 class Mailbox:

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from wildsim.runner.progress_bar import CLEAR as CLEAR
     from wildsim.runner.progress_bar import suits_terminal as suits_terminal
     from wildsim.runner.warm_starts import FIXED_HASHING as FIXED_HASHING
+    from wildsim.runner.warm_starts import WORK as WORK
     from wildsim.runner.warm_starts import fix_hashing as fix_hashing
+    from wildsim.runner.warm_starts import warm_up as warm_up
 else:
     __getattr__, __dir__, __all__ = front_door(__name__, __file__)

@@ -8,10 +8,10 @@ import threading
 from contextlib import ExitStack
 from pathlib import Path
 
-from wildsim.runner.warm_starts import WORK, start_server
+from wildsim.runner.warm_starts import WORK, warm_up
 
 if __name__ == "__main__":
-    start_server(WORK)  # The workers' server imports its libraries while this process does.
+    warm_up(WORK)  # The workers' server imports its libraries while this process does.
 
 # This comes first, since it limits the libraries' threads before they are imported.
 from wildsim.runner.jobs import Job  # isort: skip

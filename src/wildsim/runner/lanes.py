@@ -73,7 +73,7 @@ class Lane:
         try:
             data = self._data_for(block) if block.estimator else None
             asked = block._replace(replicates=block.replicates[: len(data)]) if data else block
-            for lot in self._until_ended(self.feeder.answers(asked, data, BUDGET)):
+            for lot in self._until_ended(self.feeder.answers(asked, data, schedule.budget(asked))):
                 for piece, used, bytes_held in lot:
                     if used:
                         self._plan.note(block.work(study), used, self._warn)

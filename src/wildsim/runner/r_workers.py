@@ -77,7 +77,8 @@ class RWorker:
             return
         timeout = self._study.settings.fit_timeout
         done = 0
-        for lot in self._process.answers("calls", request | budget._asdict(), timeout):
+        request |= {"seconds": budget.seconds, "bytes": budget.bytes}
+        for lot in self._process.answers("calls", request, timeout, budget.expected):
             reasons = [unsent.get(row) for row in range(done, done + len(lot))]
             answers = list(_read(function, lot, reasons, bool(data)))
             if answers and not done:

@@ -67,6 +67,10 @@ class Schedule:
             self._last_keys[lane] = self._key_of(block)
             return block
 
+    def budget(self, block: Task) -> Budget:
+        pace = self.paces.get(block.estimator)
+        return BUDGET._replace(expected=pace.seconds * len(block.replicates) if pace else 0)
+
     def finish(
         self, lane: int, block: Task, rows: int, seconds: float, size: int, start: float | None
     ) -> None:

@@ -24,22 +24,26 @@ from typing import NoReturn
 from wildsim.runner.warm_starts import NUMBER
 
 
-def _serve(listener: socket.socket, functions: Sequence[str]) -> None:
+def _serve(listener: socket.socket) -> None:
     """Fork for each request until the input closes, and tell each asker how its fork ended."""
     # The process group's signals are for the jobs, which need the server to report their end.
     ignored = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in ignored}
     address = Path(listener.getsockname())
     try:
-        gc.disable()
-        from wildsim.runner.jobs import preload
-
-        preload(functions)
-        gc.freeze()
-        gc.enable()
+        _load([])
         _Forks(listener, handlers).attend()
     finally:
         shutil.rmtree(address.parent, ignore_errors=True)
+
+
+def _load(functions: Sequence[str]) -> None:
+    gc.disable()
+    from wildsim.runner.jobs import preload
+
+    preload(functions)
+    gc.freeze()
+    gc.enable()
 
 
 class _Forks:
@@ -65,7 +69,7 @@ class _Forks:
             for key, _ in self._selector.select():
                 if key.fileobj is self._listener:
                     with suppress(OSError, struct.error):
-                        self._fork(self._listener.accept()[0])
+                        self._answer(self._listener.accept()[0])
                 elif key.fileobj is self._woken:
                     self._woken.recv(4096)
                 else:
@@ -75,9 +79,14 @@ class _Forks:
                         os.kill(key.data, signal.SIGKILL)
             self._reap()
 
-    def _fork(self, connection: socket.socket) -> None:
+    def _answer(self, connection: socket.socket) -> None:
+        """Make the fork that is asked for. A request without streams only names what to load."""
         size, streams, *_ = socket.recv_fds(connection, NUMBER.size, 2)
         request = connection.recv(NUMBER.unpack(size)[0], socket.MSG_WAITALL)
+        if not streams:
+            connection.close()
+            _load(pickle.loads(request))
+            return
         if not (pid := os.fork()):
             signal.set_wakeup_fd(-1)
             for number, handler in self._handlers.items():
@@ -124,5 +133,5 @@ def _become(request: bytes, streams: list[int]) -> NoReturn:
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
+    _serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)

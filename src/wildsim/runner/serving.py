@@ -18,6 +18,7 @@ from wildsim.study import (
     Study,
     Task,
     Used,
+    forget_written,
     keeping_warnings,
     load,
     pauses,
@@ -85,7 +86,7 @@ def _answer(
     data: DataSetBatch | None,
     budget: Budget,
 ) -> None:
-    seconds_left, bytes_left = budget
+    seconds_left, bytes_left, _ = budget
     with watch(used_by_loading()) as used, refusing(f"{task} could not be loaded"):
         load(task.work(study).function)
     with keeping_warnings(), _pausing_for_numba(clock):
@@ -108,21 +109,18 @@ def watched(found: Iterator[Piece], used: Used) -> Iterator[tuple[Piece, Used | 
     Each file is given only with the first piece that used it.
     """
     told = None
-    while True:
-        with watch(used):
-            piece = next(found, None)
-        if piece is None:
-            return
-        if told is None or len(told.files) != len(used.files) or told.packages != used.packages:
-            files = {
-                path: existed
-                for path, existed in used.files.items()
-                if not told or path not in told.files
-            }
+    with watch(used):
+        for piece in found:
+            if told and len(told.files) == len(used.files) and told.packages == used.packages:
+                yield piece, None
+                continue
+            forget_written(used)
+            before = told.files if told else {}
             told = Used(dict(used.files), set(used.packages))
-            yield piece, Used(files, told.packages)
-        else:
-            yield piece, None
+            yield (
+                piece,
+                Used({k: x for k, x in told.files.items() if k not in before}, told.packages),
+            )
 
 
 def _pausing_for_numba(clock: _Clock) -> AbstractContextManager:

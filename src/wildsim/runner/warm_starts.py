@@ -19,6 +19,8 @@ DRAWING = "WILDSIM_DRAWING_SERVER"
 SPAWN = "WILDSIM_SPAWN"  # If this is set, every process starts afresh, as it does off Linux.
 # Python would otherwise put a set of strings in another order in each process.
 FIXED_HASHING = {"PYTHONHASHSEED": "0"}
+# With these, glibc keeps some freed memory. Asking the system for it anew takes a tenth of a run.
+REUSING_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
 NUMBER = struct.Struct("q")
 _SERVER = "wildsim.runner.server"
 _READ_AT_START = ("LD_", "DYLD_", "PYTHON")
@@ -33,21 +35,15 @@ class Fork:
 
     def __init__(
         self,
-        server: str,
+        connection: socket.socket,
         entry: str,
         arguments: Sequence[object],
         environment: Mapping[str, str],
         streams: Sequence[int],
     ) -> None:
-        settings, _, address = os.environ.get(server, "").rpartition("\n")
-        if settings != _start_up_settings(environment):
-            raise ConnectionError("no server has this process's settings")
-        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket = connection
         self._status: int | None = None
-        self._socket.connect(address)
-        request = pickle.dumps((os.getcwd(), dict(environment), sys.path, entry, arguments))  # noqa: PTH109
-        socket.send_fds(self._socket, [NUMBER.pack(len(request))], streams)
-        self._socket.sendall(request)
+        _send(connection, (os.getcwd(), dict(environment), sys.path, entry, arguments), streams)  # noqa: PTH109
         self.pid = _number(self._socket)
 
     def poll(self) -> int | None:
@@ -83,10 +79,7 @@ def fork_or_start(
     if not can_fork():
         return None
     with _starting, suppress(OSError):
-        with suppress(OSError):
-            return Fork(server, entry, [argument], environment, streams)
-        start_server(server)
-        return Fork(server, entry, [argument], environment, streams)
+        return Fork(_connected(server, environment), entry, [argument], environment, streams)
     return None
 
 
@@ -96,18 +89,42 @@ def fix_hashing() -> None:
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | FIXED_HASHING)
 
 
-def start_server(server: str, functions: Sequence[str] = ()) -> None:
-    """Start a server that has loaded these functions, for this process and all that it starts.
+def warm_up(server: str, functions: Sequence[str] = ()) -> None:
+    """Have the server load these functions, after starting it if this process has none.
 
-    Those processes may ask it for forks while it is still importing.
+    If that fails, jobs start as they do on a cluster.
     """
-    if not can_fork():
-        return
+    if can_fork():
+        with suppress(OSError), _connected(server, os.environ | FIXED_HASHING) as connection:
+            _send(connection, functions, [])
+
+
+def _connected(server: str, environment: Mapping[str, str], starts: bool = True) -> socket.socket:
+    """Return a connection to a server that started as a process with this environment would."""
+    settings, _, address = os.environ.get(server, "").rpartition("\n")
+    connection = socket.socket(socket.AF_UNIX)
+    if settings == _start_up_settings(environment) and not connection.connect_ex(address):
+        return connection
+    connection.close()
+    if not starts:
+        raise ConnectionError("no server has this process's settings")
+    _start_server(server)
+    return _connected(server, environment, starts=False)
+
+
+def _send(connection: socket.socket, request: object, streams: Sequence[int]) -> None:
+    content = pickle.dumps(request)
+    socket.send_fds(connection, [NUMBER.pack(len(content))], streams)
+    connection.sendall(content)
+
+
+def _start_server(server: str) -> None:
+    """Start a server for this process and all that it starts. It may be asked while it imports."""
     import atexit
     import subprocess
     import tempfile
 
-    environment = os.environ | FIXED_HASHING
+    environment = REUSING_MEMORY | os.environ | FIXED_HASHING
     # A socket's path may have only about 100 bytes.
     folder = tempfile.mkdtemp(
         prefix="wildsim-", dir="/tmp" if len(tempfile.gettempdir()) > 60 else None
@@ -115,13 +132,16 @@ def start_server(server: str, functions: Sequence[str] = ()) -> None:
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address := f"{folder}/socket")
         listener.listen(1024)
-        command = [sys.executable, "-P", "-m", _SERVER, str(listener.fileno()), *functions]
-        pipes: dict = {
-            "stdin": subprocess.PIPE,
-            "stdout": subprocess.DEVNULL,
-            "stderr": subprocess.DEVNULL,
-        }
-        process = subprocess.Popen(command, env=environment, pass_fds=[listener.fileno()], **pipes)
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", _SERVER, str(listener.fileno())],
+            env=environment,
+            pass_fds=[listener.fileno()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    assert process.stdin
+    os.set_inheritable(process.stdin.fileno(), True)  # `wildsim run` goes on as snakemake.
 
     @atexit.register
     def end() -> None:
@@ -137,8 +157,12 @@ def hand_over(server: str, entry: str, *arguments: object) -> None:
 
     Return only if no fork can be had.
     """
+    if not can_fork():
+        return
     try:
-        fork = Fork(server, entry, arguments, os.environ, [1, 2])
+        fork = Fork(
+            _connected(server, os.environ, starts=False), entry, arguments, os.environ, [1, 2]
+        )
     except OSError:
         return
     signal.signal(signal.SIGTERM, lambda number, _: os.kill(fork.pid, number))

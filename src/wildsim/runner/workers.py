@@ -26,6 +26,7 @@ class Budget(NamedTuple):
 
     seconds: float
     bytes: float
+    expected: float = 0  # about how long the block will take
 
 
 class Worker(Protocol):
@@ -57,7 +58,7 @@ class PythonWorker:
     ) -> Iterator[list[Answer]]:
         request = self._open_study, task, data, budget
         try:
-            for lot in self.child.ask(pickle.dumps(request, 5), self._timeout):
+            for lot in self.child.ask(pickle.dumps(request, 5), self._timeout, budget.expected):
                 answers = []
                 for record in lot:
                     if isinstance(found := pickle.loads(record.value), WildsimError):

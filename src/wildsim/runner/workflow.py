@@ -9,7 +9,7 @@ import secrets
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ from wildsim.runner.plans import FOLDER, SUBMISSION, Plan, Submission, open_plan
 from wildsim.runner.progress_bar import ProgressBar, suits_terminal
 from wildsim.runner.receipts import Receipts
 from wildsim.runner.sizes import Sizes
-from wildsim.runner.warm_starts import DRAWING, FIXED_HASHING, WORK, start_server
+from wildsim.runner.warm_starts import DRAWING, FIXED_HASHING, REUSING_MEMORY, WORK, warm_up
 from wildsim.store import Store
 from wildsim.study import STANDARD_REPORT, Study
 
@@ -44,7 +44,6 @@ class Workflow:
         self._plans: dict[str, Plan] = {}
         self._known_sizes: dict[str, Sizes] = {}
         self._mirrored: set[str] = set()
-        self._servers: set[str] = set()
         self._bar: ProgressBar | None = None
         if not snakemake.is_main_process:  # A cluster job keeps to what was submitted.
             self._submission = Submission.received()
@@ -59,7 +58,7 @@ class Workflow:
         self.all_studies = self._config.all_studies
         self.max_threads = self._config.run.threads
         self._submission = Submission(secrets.token_hex(8), [], {}, self.max_threads, {})
-        os.environ.update(FIXED_HASHING)
+        os.environ.update(REUSING_MEMORY | os.environ | FIXED_HASHING)
         self._submission.export()
         snakemake.register_envvars(SUBMISSION)
         # Snakemake would skip a hook in a module, and when there is nothing to do.
@@ -221,14 +220,10 @@ class Workflow:
         if not (works and plugin) or plugin.common_settings.non_local_exec:
             return
         targets = map(str, self._snakemake.dag_settings.targets or ["all"])
-        wanted = {WORK: [one.function for one in study.scenarios.values()][:1]}
+        first = [one.function for one in study.scenarios.values()][:1]
+        warm_up(WORK, [f for f in first if isinstance(f, str) and f.startswith("wildsim.")])
         if not all(target.endswith((".parquet", ".csv")) for target in targets):
-            wanted[DRAWING] = [STANDARD_REPORT]
-        for server in wanted.keys() - self._servers:
-            ours = [f for f in wanted[server] if isinstance(f, str) and f.startswith("wildsim.")]
-            with suppress(OSError):  # Jobs then start as they do on a cluster.
-                start_server(server, ours)
-        self._servers.update(wanted)
+            warm_up(DRAWING, [STANDARD_REPORT])
 
     def _show_progress(self, plan: Plan) -> None:
         if not (self._snakemake.executor_plugin and suits_terminal()):

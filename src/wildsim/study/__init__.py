@@ -90,6 +90,7 @@ if TYPE_CHECKING:
     from wildsim.study.results import wald_p_values as wald_p_values
     from wildsim.study.seeds import Streams as Streams
     from wildsim.study.watching import Used as Used
+    from wildsim.study.watching import forget_written as forget_written
     from wildsim.study.watching import is_installed as is_installed
     from wildsim.study.watching import is_library as is_library
     from wildsim.study.watching import note_file as note_file

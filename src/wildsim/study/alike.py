@@ -73,7 +73,12 @@ class Restoring:
 
     def __exit__(self, *_: object) -> None:
         self._errors.__exit__(None, None, None)
-        os.chdir(self._folder)
+        try:
+            has_moved = os.getcwd() != self._folder  # noqa: PTH109
+        except OSError:  # It moved to a folder that is gone.
+            has_moved = True
+        if has_moved:
+            os.chdir(self._folder)
         if warnings.filters != self._filters:
             warnings.resetwarnings()
             warnings.filters.extend(self._filters)  # type: ignore[attr-defined]

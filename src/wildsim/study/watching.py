@@ -50,8 +50,13 @@ def watch(used: Used) -> Iterator[Used]:
         yield used
     finally:
         _watches.pop(next(k for k, one in enumerate(_watches) if one is used))
-        for path in _written & used.files.keys():
-            del used.files[path]
+        forget_written(used)
+
+
+def forget_written(used: Used) -> None:
+    """Remove from `used` the files that were opened for writing under any watch."""
+    for path in _written & used.files.keys():
+        del used.files[path]
 
 
 def note_file(name: object) -> None:

@@ -29,7 +29,7 @@ answer_each <- function(count, run, keeps_messages, seconds = Inf, bytes = Inf) 
   warned <- said <- NULL
   depth <- sys.nframe()
   answer <- function(value, error = NULL) {
-    took <- unclass(Sys.time()) - began
+    took <- clock() - began
     packages <- new_packages()
     files <- new_files()
     restore_state(packages)
@@ -63,7 +63,7 @@ answer_each <- function(count, run, keeps_messages, seconds = Inf, bytes = Inf) 
     withCallingHandlers(
       while (k < count && seconds > 0 && bytes > 0) {
         k <- k + 1
-        began <- unclass(Sys.time())
+        began <- clock()
         value <- pack(run(k))
         answer(value)
       },
@@ -93,7 +93,7 @@ make_calls <- function(path, role, seeds, first_name, firsts, shared, by_positio
   symbols <- lapply(c(first_name, others), as.name)
   names(symbols) <- c(rep("", length(first_name)), replace(others, seq_len(by_position), ""))
   call <- as.call(c(as.name(name), symbols))
-  read <- if (is_packed) function(bytes) unpack(unserialize(bytes)) else unserialize
+  read <- if (is_packed) function(bytes) unpack(from_bytes(bytes)) else from_bytes
   is_shared <- length(firsts) < count
 
   run <- function(k) {
@@ -104,10 +104,10 @@ make_calls <- function(path, role, seeds, first_name, firsts, shared, by_positio
       frame[[first_name]] <- read(first)
     }
     if (length(others)) list2env(read(shared), frame)
-    seed_call(seeds[, k])
+    seed_call(seed <- seeds[, k])
     if (is.numeric(role)) return(resampled(call, frame, role))
     value <- eval(call, frame)
-    if (role == "simulate") set_data_aside(value, seeds[, k]) else value
+    if (role == "simulate") set_data_aside(value, seed) else value
   }
   answer_each(count, run, keeps_messages = !identical(role, "setup"), ...)
 }

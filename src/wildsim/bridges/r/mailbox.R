@@ -6,22 +6,24 @@ END <- 4
 answers <- NULL # the open connection
 answers_path <- NULL
 
-as_bytes <- function(x) serialize(x, NULL, xdr = FALSE, version = 2)
+# These are used for every call, and base R's checks of their arguments take as long as a quick fit.
+as_bytes <- function(x) .Internal(serialize(x, NULL, 3L, 2L, NULL)) # xdr = FALSE, version = 2
+from_bytes <- function(bytes) .Internal(unserialize(bytes, NULL))
+put <- function(x) .Internal(writeBin(x, answers, NA_integer_, FALSE, FALSE))
+clock <- function() .Internal(Sys.time())
 
 # A user's code may close every connection, and then open another that gets the same number.
 answers_are_open <- function() {
-  any(getAllConnections() == answers) &&
+  any(getAllConnections() == unclass(answers)) &&
     identical(attr(getConnection(answers), "conn_id"), attr(answers, "conn_id"))
 }
 
 send <- function(kind, seconds = 0, value = NULL, data = NULL, notes = NULL) {
   if (is.null(answers) || !answers_are_open()) answers <<- open_file(answers_path, "ab", raw = TRUE)
-  writeBin(c(kind, seconds, length(value), length(data), length(notes)), answers)
-  if (length(data) > 1e4) { # Joining raw vectors is slow, and so is each write.
-    for (bytes in list(value, data, c(raw(), notes))) writeBin(bytes, answers)
-  } else if (length(value)) {
-    writeBin(c(value, data, notes), answers)
-  }
+  put(c(kind, seconds, length(value), length(data), length(notes)))
+  if (length(value)) put(value)
+  if (length(data)) put(data)
+  if (length(notes)) put(notes)
   flush.connection(answers)
 }
 
