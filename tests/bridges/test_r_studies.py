@@ -60,7 +60,7 @@ def test_printing_and_meddling_cannot_break_the_exchange(tmp_path):
     toy.run(write_study(tmp_path, BY_REPLICATE % noise), isolated=True)
     fits = table(tmp_path, "toy", "fits")
     assert set(fits.status) == {"ok"}
-    assert set(fits.warnings.dropna()) == {"RWarning: in faulty(): careful"}
+    assert set(fits.warnings.dropna()) == {"RWarning: in faulty(): careful\nRMessage: x"}
     assert not (tmp_path / "Rplots.pdf").exists()
 
 

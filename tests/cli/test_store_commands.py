@@ -25,7 +25,7 @@ def test_status_counts_done_missing_and_failed(tmp_path):
     fits = pd.read_parquet(tmp_path / "results/toy/fits.parquet").query("status == 'error'")
     next(tmp_path.glob("results/toy/store/fits/*/average-*/0000001-*")).unlink()
     output = wildsim(tmp_path, "status", "--summary")
-    assert f"baseline average 5 5 0 baseline flaky 10 0 {len(fits)}" in output
+    assert f"baseline average 5 5 0 0.1 ms baseline flaky 10 0 {len(fits)} 0.1 ms" in output
     assert f"wildsim replay toy baseline {fits['replicate'].min()} --estimator flaky" in output
     assert "PARTIAL" in output
     partial = pd.read_csv(tmp_path / "results/toy/partial_summary.csv")

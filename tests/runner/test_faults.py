@@ -11,7 +11,7 @@ from tests import toy
 from tests.study.test_contract import IN_BATCHES
 from tests.support import table
 from tests.support import wildsim as cli
-from wildsim.runner import execute
+from wildsim.runner import execute, open_parts
 
 SPIN_IN_C = "ctypes.PyDLL(None).sleep(1000)"
 
@@ -133,9 +133,11 @@ def test_warnings_stay_with_their_fit_and_are_counted(folder, monkeypatch):
 
 def test_a_slow_fit_is_named_and_the_rows_before_it_are_stored(folder, monkeypatch, capsys):
     monkeypatch.setattr(execute, "_SLOW_SECONDS", 0.2)
-    monkeypatch.setattr(execute, "_SECONDS_FOR_A_PART", 0.5)
+    monkeypatch.setattr(open_parts, "_SECONDS_FOR_A_PART", 0.5)
     monkeypatch.setenv("TOY_FAULT", "time.sleep(2)")
-    assert toy.run(folder, estimators=["faulty"])[0][1].startswith("baseline faulty 1-")
+    assert toy.run(folder, isolated=True, estimators=["faulty"])[0][1].startswith(
+        "baseline faulty 1-"
+    )
     assert len(list(folder.glob("results/toy/store/fits/*/*/*.parquet"))) > 1
     assert "faulty in baseline, replicate 7 has run for" in capsys.readouterr().err
 

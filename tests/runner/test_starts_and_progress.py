@@ -12,7 +12,13 @@ from tests.support import ROOT, command, snakemake_arguments
 from wildsim.runner import progress_bar
 from wildsim.runner.progress_bar import ProgressBar, Tally
 
-START = "import os; from wildsim.runner.warm_starts import *; start_server(WORK); "
+START = """
+import os
+from wildsim.runner.warm_starts import *
+os.environ.update(FIXED_HASHING, WILDSIM_SPAWN="0")
+fork = lambda entry, argument: fork_or_start(WORK, entry, argument, os.environ, [1, 2])
+warm_up(WORK)
+"""
 STUDY = """
 import wildsim
 def simulate(settings, rng):
@@ -24,10 +30,10 @@ ESTIMATORS = {"fails": lambda observed: 1 / 0, "mean": lambda observed: {"mean":
 def test_a_fork_has_its_askers_folder_environment_output_and_status(tmp_path):
     code = START + f"os.chdir({str(tmp_path)!r}); os.environ['WORD'] = 'later'; "
     code += (
-        "Fork(WORK, 'os:system', 'echo $WORD $PWD').wait(); print(Fork(WORK, 'os:abort').wait());"
+        "fork('os:system', 'echo $WORD $PWD').wait(); print(fork('signal:raise_signal', 6).wait());"
     )
     code += "os.environ['PYTHONPATH'] = 'other'; hand_over(WORK, 'os:_exit', 5); print('alone');"
-    code += "del os.environ['PYTHONPATH']; start_server(WORK); hand_over(WORK, 'os:_exit', 7)"
+    code += "del os.environ['PYTHONPATH']; hand_over(WORK, 'os:_exit', 7)"
     result = command(sys.executable, "-u", "-c", code, check=False)
     assert (result.returncode, result.stdout.split()) == (
         7,
@@ -36,10 +42,7 @@ def test_a_fork_has_its_askers_folder_environment_output_and_status(tmp_path):
 
 
 def test_nothing_outlives_a_killed_asker():
-    code = (
-        START
-        + "print(Fork(WORK, 'time:sleep', 600).pid, os.environ[WORK].split()[-1], flush=True);"
-    )
+    code = START + "print(fork('time:sleep', 600).pid, os.environ[WORK].split()[-1], flush=True);"
     # The output ends only once the fork, which shares it, has ended too.
     result = subprocess.run(
         [sys.executable, "-c", code + "os.kill(os.getpid(), 9)"], capture_output=True, timeout=60

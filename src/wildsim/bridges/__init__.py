@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from wildsim.bridges.r_blocks import pieces_of as pieces_of
     from wildsim.bridges.r_function import RFunction as RFunction
     from wildsim.bridges.r_function import as_doubles as as_doubles
-    from wildsim.bridges.r_process import Notes as Notes
+    from wildsim.bridges.r_process import CallNotes as CallNotes
     from wildsim.bridges.r_process import RProcess as RProcess
     from wildsim.bridges.r_script import read_text as read_text
     from wildsim.bridges.r_script import script_of as script_of

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wildsim.bridges import r_results
-from wildsim.processes import Record
+from wildsim.processes import RawAnswer
 from wildsim.study import (
     OK,
     PACKED,
@@ -32,7 +32,7 @@ _FEWEST_AT_ONCE = 8
 _FIRST_MARK = 1_900_000_000  # Marks are whole numbers that R can hold, and that no result has.
 
 
-def pieces_of(records: Sequence[Record], is_fit: bool) -> Iterator[Piece]:
+def pieces_of(records: Sequence[RawAnswer], is_fit: bool) -> Iterator[Piece]:
     """Yield the results in these answers, none of which is an error."""
     if len(records) < _FEWEST_AT_ONCE:
         yield from (one_piece(record, is_fit) for record in records)
@@ -44,7 +44,7 @@ def pieces_of(records: Sequence[Record], is_fit: bool) -> Iterator[Piece]:
         yield from pieces_of(records[half:], is_fit)
 
 
-def one_piece(record: Record, is_fit: bool) -> Piece:
+def one_piece(record: RawAnswer, is_fit: bool) -> Piece:
     """Return the result in one answer, or the reason why it is no result."""
     try:
         value = r_format.loads(record.value)
@@ -58,7 +58,7 @@ def one_piece(record: Record, is_fit: bool) -> Piece:
     return piece._replace(seconds=record.seconds)
 
 
-def _at_once(records: Sequence[Record], is_fit: bool) -> DataSetBatch | FitBatch | None:
+def _at_once(records: Sequence[RawAnswer], is_fit: bool) -> DataSetBatch | FitBatch | None:
     """Return the answers as one batch; or None, unless all have one shape and sound numbers."""
     if not (found := _varying_numbers([record.value for record in records])):
         return None

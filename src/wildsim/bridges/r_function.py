@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from wildsim.bridges import r_results
-from wildsim.bridges.r_process import CrashError, Notes, RProcess, finished
+from wildsim.bridges.r_process import CallNotes, CrashError, RProcess, finished
 from wildsim.bridges.r_script import Address, Script, Signature, loading, script_of
 from wildsim.config import unknown
 from wildsim.errors import FatalError, SettingsError, WildsimError
@@ -147,11 +147,11 @@ class RFunction(Bridge):
             "is_packed": any(word in one for one in [shared, *firsts] for word in _PACKED),
         }
 
-    def warnings_in(self, notes: Notes) -> Iterator[tuple[str, type[Warning]]]:
+    def warnings_in(self, notes: CallNotes) -> Iterator[tuple[str, type[Warning]]]:
         yield from ((text, RWarning) for text in notes.warnings)
         yield from ((text, RMessage) for text in notes.messages)
 
-    def raise_any_error(self, notes: Notes) -> None:
+    def raise_any_error(self, notes: CallNotes) -> None:
         if notes.error is not None:
             separator = " " if notes.error.startswith("in ") else ": "
             raise ProgramError(f"R error{separator}{notes.error}")
@@ -161,7 +161,7 @@ class RFunction(Bridge):
                 "Remove its set.seed(), since wildsim seeds each replicate."
             )
 
-    def used(self, notes: Notes) -> Used:
+    def used(self, notes: CallNotes) -> Used:
         """Return the files and packages that a call with these notes depended on.
 
         They are given in full each time, since the caller may be a Python function that does not

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from wildsim.errors import FatalError
-from wildsim.processes import Child, LostError, Record
+from wildsim.processes import Child, LostError, RawAnswer
 from wildsim.study import Packed, ProgramError, named_list, pack, r_format, texts
 
 CODE = Path(__file__).with_name("r")
@@ -21,7 +21,7 @@ class CrashError(ProgramError):
     pass
 
 
-class Notes(NamedTuple):
+class CallNotes(NamedTuple):
     """What R says of one call, besides its value."""
 
     error: str | None
@@ -32,7 +32,7 @@ class Notes(NamedTuple):
     packages: list[str]  # those that R loaded since the last answer
 
     @classmethod
-    def of(cls, record: Record) -> "Notes":
+    def of(cls, record: RawAnswer) -> "CallNotes":
         found = r_format.loads(record.notes).items() if record.notes else {}
         error, *lists = (
             found.get(name, texts([])).values
@@ -44,7 +44,7 @@ class Notes(NamedTuple):
 class Reply(NamedTuple):
     value: Packed
     data: bytes
-    notes: Notes
+    notes: CallNotes
 
 
 class RProcess:
@@ -53,7 +53,7 @@ class RProcess:
     def __init__(self, folder: Path, quiet: bool = False) -> None:
         if not (program := shutil.which("Rscript")):
             raise FatalError("R is needed, but Rscript is not on the PATH; install R 4.0 or later")
-        command = [program, CODE / "serve.R", CODE]
+        command: list[str | Path] = [program, CODE / "serve.R", CODE]
         profile = profile_for(folder)
         start = profile.parent if profile else folder
         self.child = Child(lambda launch: launch.spawn(command, start), _LOCALE, quiet)
@@ -73,7 +73,7 @@ class RProcess:
                 yield
         except LostError as loss:
             raise CrashError(f"crashed: R {loss}") from None
-        return Reply(r_format.loads(records[0].value), records[0].data, Notes.of(records[0]))
+        return Reply(r_format.loads(records[0].value), records[0].data, CallNotes.of(records[0]))
 
     def answers(
         self,
@@ -81,7 +81,7 @@ class RProcess:
         arguments: Mapping[str, Any],
         timeout: float | None = None,
         expected: float = 0,
-    ) -> Iterator[list[Record]]:
+    ) -> Iterator[list[RawAnswer]]:
         """Send a request, and yield its answers as `Child.ask` does."""
         given = named_list({name: pack(value, name) for name, value in arguments.items()})
         request = named_list({"what": texts([what]), "with": given})

@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from wildsim.processes.child import LostError as LostError
     from wildsim.processes.child import Process as Process
     from wildsim.processes.mailbox import Mailbox as Mailbox
-    from wildsim.processes.mailbox import Record as Record
+    from wildsim.processes.mailbox import RawAnswer as RawAnswer
 else:
     __getattr__, __dir__, __all__ = front_door(__name__, __file__)

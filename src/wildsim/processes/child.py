@@ -17,7 +17,7 @@ import psutil
 from wildsim.errors import MachineError
 from wildsim.processes import mailbox
 from wildsim.processes.keeper import Keeper, keeper
-from wildsim.processes.mailbox import HEADER, Record
+from wildsim.processes.mailbox import HEADER, RawAnswer
 from wildsim.processes.reaper import end_family
 from wildsim.study import how_it_ended, timed_out
 
@@ -105,7 +105,7 @@ class Child:
 
     def ask(
         self, request: bytes, timeout: float | None = None, expected: float = 0
-    ) -> Iterator[list[Record]]:
+    ) -> Iterator[list[RawAnswer]]:
         """Send a request, and yield its answers in lots, a few times a second. A lot may be empty.
 
         A child that dies, or spends over `timeout` seconds on one answer, raises `LostError` once
@@ -142,7 +142,7 @@ class Child:
 
     def _await(
         self, request: Path, answers: "_Answers", timeout: float | None, expected: float
-    ) -> Iterator[list[Record]]:
+    ) -> Iterator[list[RawAnswer]]:
         began = handed_on = looked = time.monotonic()
         spent = 0.0
         while True:
@@ -190,7 +190,7 @@ class _Answers:
         self._file = file
         self._pending: list[bytes] = []
         self._lacking = HEADER.size  # the bytes still to come before another record can be read
-        self._records: list[Record] = []
+        self._records: list[RawAnswer] = []
         self.size = 0
         self.has_begun = self.is_timed = self.is_ended = False
 
@@ -215,7 +215,7 @@ class _Answers:
                 break
             if kind == mailbox.ANSWER:
                 pieces = content[value:data], content[data:notes], content[notes:end]
-                self._records.append(Record(seconds, *pieces))
+                self._records.append(RawAnswer(seconds, *pieces))
             else:
                 self.is_timed = kind == mailbox.WORKING
                 self.is_ended = kind == mailbox.END
@@ -226,7 +226,7 @@ class _Answers:
         self.size += at
         return len(self._records) > count
 
-    def take(self) -> list[Record]:
+    def take(self) -> list[RawAnswer]:
         records = self._records
         self._records = []
         self.size = 0

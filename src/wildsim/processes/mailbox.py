@@ -19,7 +19,7 @@ ANSWER, WORKING, WAITING, END = range(1, 5)
 HEADER = struct.Struct("<5d")
 
 
-class Record(NamedTuple):
+class RawAnswer(NamedTuple):
     """One answer of a child."""
 
     seconds: float

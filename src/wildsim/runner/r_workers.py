@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from wildsim.bridges import Notes, RFunction, RProcess, as_doubles, pieces_of
+from wildsim.bridges import CallNotes, RFunction, RProcess, as_doubles, pieces_of
 from wildsim.errors import FatalError, WildsimError
-from wildsim.processes import Record
+from wildsim.processes import RawAnswer
 from wildsim.runner.workers import Answer, Budget
 from wildsim.study import (
     PACKED,
@@ -82,7 +82,7 @@ class RWorker:
             reasons = [unsent.get(row) for row in range(done, done + len(lot))]
             answers = list(_read(function, lot, reasons, bool(data)))
             if answers and not done:
-                used = answers[0].used or function.used(Notes.of(lot[0]))
+                used = answers[0].used or function.used(CallNotes.of(lot[0]))
                 loading = used_by_loading()
                 used.files.update(loading.files)
                 used.packages.update(loading.packages)
@@ -106,13 +106,13 @@ def _data_set(data: DataSetBatch, row: int, unsent: dict[int, str]) -> bytes:
 
 
 def _read(
-    function: RFunction, records: Sequence[Record], reasons: Sequence[str | None], is_fit: bool
+    function: RFunction, records: Sequence[RawAnswer], reasons: Sequence[str | None], is_fit: bool
 ) -> Iterator[Answer]:
     """Yield the answers in these records. Neighbours that have the same notes are read together."""
     pairs = zip(records, reasons, strict=True)
     for (_, reason), run in groupby(pairs, lambda pair: (pair[0].notes, pair[1])):
         alike = [record for record, _ in run]
-        notes = Notes.of(alike[0])
+        notes = CallNotes.of(alike[0])
         used = function.used(notes) if notes.files or notes.packages else None
         warned = as_warnings(function.warnings_in(notes))
         refuse_machine_fault(warned)

@@ -108,7 +108,7 @@ def watched(found: Iterator[Piece], used: Used) -> Iterator[tuple[Piece, Used | 
 
     Each file is given only with the first piece that used it.
     """
-    told = None
+    told: Used | None = None
     with watch(used):
         for piece in found:
             if told and len(told.files) == len(used.files) and told.packages == used.packages:

@@ -63,12 +63,11 @@ class Sizes:
         if stage == "collect":
             # Collecting takes about 45 doubles for each value of the group in hand.
             return 500 + study.settings.replicates * cost.values_per_replicate * 360 // 10**6
-        if stage == "analyse":
-            return cost.memory_mb * threads
         measured = max(map(self._costs.memory_mb, self._names(stage, work)), default=0)
         if stage == "fit" and not study.keeps_data:
             measured += self._costs.memory_mb(None)
-        return _JOB_MB + threads * max(cost.memory_mb, ceil(_MEMORY_MARGIN * measured))
+        stated = cost.memory_mb * (threads + (threads > 1))
+        return max(stated, _JOB_MB + threads * ceil(_MEMORY_MARGIN * measured))
 
     def forecast(self, cores: int | None) -> list[str]:
         """Return a line that says how long the missing work should take, if some is measured."""

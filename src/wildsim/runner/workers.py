@@ -59,7 +59,7 @@ class PythonWorker:
         request = self._open_study, task, data, budget
         try:
             for lot in self.child.ask(pickle.dumps(request, 5), self._timeout, budget.expected):
-                answers = []
+                answers: list[Answer] = []
                 for record in lot:
                     if isinstance(found := pickle.loads(record.value), WildsimError):
                         yield answers

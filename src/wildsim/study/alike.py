@@ -43,10 +43,10 @@ def seed_globals(seed: int) -> None:
 
 def global_states() -> list[object]:
     """Return something that changes whenever a global generator is drawn from."""
-    _, key, *position = np.random.get_state()  # type: ignore[misc]
+    numpys: Any = np.random.get_state()
     helper = sys.modules.get("numba._helperlib")
     numbas = [helper.rnd_get_state(one) for one in _numbas_generators()] if helper else []
-    return [key.tobytes(), position, random.getstate(), *numbas]  # type: ignore[union-attr]
+    return [numpys[1].tobytes(), numpys[2:], random.getstate(), *numbas]
 
 
 @contextmanager

@@ -5,7 +5,7 @@ which is as long as many fits.
 """
 
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class _Writer:
         self._order = order
         self._one = struct.Struct(f"{order}i").pack
         self._two = struct.Struct(f"{order}2i").pack
-        self.out = [_MARKS[order] + struct.pack(f"{order}3i", 2, 0x040000, 0x020300)]
+        self.out: list[Any] = [_MARKS[order] + struct.pack(f"{order}3i", 2, 0x040000, 0x020300)]
 
     def item(self, packed: Packed) -> None:
         """Append the value and its attributes."""

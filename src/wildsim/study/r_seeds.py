@@ -27,9 +27,9 @@ def r_states(streams: Streams) -> np.ndarray:
     """Return `r_state` of each stream as a row, in a fifth of the time."""
     words = np.empty((len(streams), _SIZE // 2), np.uint64)
     for row, seed in enumerate(_seeds(streams.parent, streams.replicates)):
-        words[row] = np.random.PCG64(_Known(seed)).random_raw(_SIZE // 2)
+        words[row] = np.random.PCG64(_Known(seed)).random_raw(_SIZE // 2)  # type: ignore[arg-type]
     halves = words.view(np.uint32)
-    redrawn = np.flatnonzero(halves.min(axis=1, initial=1) == 0)
+    redrawn = np.flatnonzero(halves.min(axis=1, initial=1) == 0).tolist()
     halves ^= np.uint32(2**31)
     states = halves.view(np.int32)
     for row in redrawn:  # A zero would be NA, so NumPy passes over it.

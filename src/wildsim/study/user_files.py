@@ -30,7 +30,7 @@ def new_module(file: Path) -> ModuleType:
     return module
 
 
-class _Finder:
+class _UserFileFinder:
     """An import hook for those names. One that is not known gives an empty module.
 
     Numba imports a cached function's module only to look at it, and must not fail there.
@@ -52,4 +52,4 @@ class _Finder:
             sys.modules[name] = import_module("wildsim.study.loading").load_module(Path(file))
 
 
-sys.meta_path.append(_Finder)
+sys.meta_path.append(_UserFileFinder)

@@ -17,16 +17,16 @@ def define_study(settings: HarvestStudySettings) -> Study:
             settings.departure(name)
     scenarios = {name: _scenario(settings, name) for name in settings.scenario_definitions}
     estimators = {name: _estimator(settings, name) for name in settings.estimator_definitions}
-    # A user's function holds the GIL, and needs a process of its own in case it crashes.
     all_ours = not any(
         work.files or work.bridges for work in [*scenarios.values(), *estimators.values()]
     )
+    memory_mb = 300 if all_ours else 600  # A user's function may need more.
     return Study(
         scenarios=scenarios,
         estimators=estimators,
         headline=[("abundance", settings.population.last_year), "trend"],
         description=settings.title,
-        cost=Cost(simulate_seconds=3e-4, fit_seconds=1e-3, part_size=500, releases_gil=all_ours),
+        cost=Cost(simulate_seconds=3e-4, fit_seconds=1e-3, part_size=500, memory_mb=memory_mb),
         report="wildsim.studies.bear.report.document:write_report",
         export="wildsim.assessment:write_data_set",
     )

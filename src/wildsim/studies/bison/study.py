@@ -41,7 +41,7 @@ def define_study(settings: BisonSettings) -> Study:
     study = Study(
         analyses={name: _analysis(settings, name, fit) for name, fit in fits.items()},
         remarks=list(dict.fromkeys(warnings)),
-        cost=Cost(memory_mb=2500, releases_gil=True),
+        cost=Cost(memory_mb=1300),
         report="wildsim.studies.bison.report:write_report",
     )
     if not settings.simulation_study:
@@ -52,9 +52,7 @@ def define_study(settings: BisonSettings) -> Study:
         estimators={name: _estimator(settings, name) for name in settings.estimator_definitions},
         headline=[("herd_total[northern]", last_year), ("boundary_total[north]", last_year - 1)],
         # Threads share one compilation, and JAX releases the GIL.
-        cost=Cost(
-            simulate_seconds=0.02, fit_seconds=35, memory_mb=2500, part_size=1, releases_gil=True
-        ),
+        cost=Cost(simulate_seconds=0.02, fit_seconds=35, memory_mb=1300, part_size=1),
         export="wildsim.studies.bison.export:write_tables",
     )
 

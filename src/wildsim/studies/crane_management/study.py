@@ -64,7 +64,6 @@ def define_study(settings: ManagementSettings) -> Study:
             simulate_seconds=0.00025 * settings.timing.decisions,
             memory_mb=1000 if control.apply else 600,
             values_per_replicate=12 * settings.timing.years,
-            releases_gil=True,
         ),
         report=f"{_HERE}.report:write_report",
         check=partial(_check, control),
