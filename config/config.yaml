@@ -22,6 +22,9 @@ threads: 4
 # Refit the rows whose status is `error`, and keep the rest.
 # retry_failed: true
 
+# Turn off the check that each run makes, by redoing a few stored rows of your own code.
+# verify: false
+
 # Give every call of your own code a fresh process, if calls would otherwise affect each other.
 # isolate: true
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ from wildsim.config.layers import Layer
 from wildsim.paths import RESULTS
 from wildsim.runner import feeders
 from wildsim.runner.jobs import Job
-from wildsim.runner.plans import Plan
+from wildsim.runner.plans import Plan, Submission
 from wildsim.runner.receipts import Receipts
 from wildsim.runner.serving import watched
 from wildsim.runner.workers import Answer
@@ -75,10 +76,10 @@ def start_job(directory, stage, work, threads=1, env=None, **overrides):
     return subprocess.Popen(arguments, cwd=directory, env={**os.environ, **(env or {})})
 
 
-def _plan(directory, study, overrides):
+def _plan(directory, study, overrides, checks=False):
     config = load_config(directory, [Layer("test", overrides)])
     plan = Plan(Store(config.studies([study])[study], RESULTS / study), [overrides])
-    return plan, *Receipts(plan, plan.store.study.settings.chunk_size).mirror_store()
+    return plan, *Receipts(plan, plan.store.study.settings.chunk_size).mirror_store(checks)
 
 
 def write_study(directory, extra=""):
@@ -92,13 +93,20 @@ def write_study(directory, extra=""):
 def run(directory, study="toy", report=False, isolated=False, **overrides):
     """Do what the rules would, in this process. Return the new parts and the planner's messages."""
     before = parts(directory)
-    with contextlib.chdir(directory):
-        plan, undone, messages = _plan(directory, study, overrides)
+    overrides = {"verify": False, **overrides}
+    with contextlib.chdir(directory), mock.patch.dict(os.environ):
+        Submission(secrets.token_hex(8)).export()
+        plan, undone, messages = _plan(directory, study, overrides, checks=True)
         for stage, work in [*undone, ("collect", "tables"), *[("report", "figures")] * report]:
             with in_threads(isolated):
                 assert Job(plan.folder, stage, work, 1, Path("log")).run() == 0
     after = parts(directory)
-    assert isolated or "retry_failed" in overrides or before.keys() <= after.keys()
+    assert (
+        isolated
+        or overrides["verify"]
+        or "retry_failed" in overrides
+        or before.keys() <= after.keys()
+    )
     return sorted(_label(path) for path in after if after[path] != before.get(path)), messages
 
 
@@ -113,7 +121,7 @@ def in_threads(isolated):
 class InProcessWorker:
     language = "its process"
 
-    def __init__(self, open_study, _):
+    def __init__(self, open_study, *_):
         for name in local_modules:  # as in a new process
             sys.modules.pop(name, None)
         self._study = open_study()

@@ -5,7 +5,8 @@ import os
 import pickle
 import sys
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from subprocess import PIPE, STDOUT, Popen
@@ -25,13 +26,16 @@ from wildsim.study import (
     DataSet,
     DataSetBatch,
     Study,
+    Used,
     as_stored,
     fit_frame,
+    forget_edited_modules,
     join_data_sets,
     one_data_set,
     replicates,
     seeded,
     truth_frame,
+    watch,
 )
 
 
@@ -187,7 +191,7 @@ def simulate(
     definition = load_config(Path(directory), layers).studies([name])[name]
     require_known("scenario", [scenario], definition.scenarios)
     definition.scenarios[scenario].check()
-    with seeded(1):
+    with _as_in_a_worker():
         definition.set_up()
         batch = replicates.simulate(definition, scenario, [replicate])
     if batch.errors:
@@ -204,6 +208,14 @@ def fit(data: Simulated, estimator: str) -> Fitted:
     batch = join_data_sets([DataSet(as_stored(data.observed), {})])
     batch.estimands = data._batch.estimands
     batch.truth = data._batch.truth
-    with seeded(1):
+    with _as_in_a_worker():
         fits = replicates.fit(study, data.scenario, estimator, [data.replicate], batch)
     return Fitted(fits.status[0], fits.reason[0], float(fits.objective[0]), fit_frame(fits, batch))
+
+
+@contextmanager
+def _as_in_a_worker() -> Iterator[None]:
+    """Have the block import a study's modules as they now are, and leave the generators alone."""
+    forget_edited_modules()
+    with seeded(1), watch(Used({}, set())):
+        yield

@@ -8,6 +8,7 @@ read or written costs a compilation and nothing else.
 
 import contextlib
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -19,7 +20,7 @@ from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher, cpu_target
 
-from wildsim.paths import cache_folder
+from wildsim.paths import KERNEL_CACHE, cache_folder
 from wildsim.store import code_digest, digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -99,4 +100,4 @@ class _ForgivingCache(FunctionCache):
 def _cache_folder(source: Path) -> Path | None:
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     name = digest(code_digest(source), processor, sys.version)
-    return cache_folder(name, preferred=numba.config.CACHE_DIR)
+    return cache_folder(name, preferred=os.environ.get(KERNEL_CACHE, numba.config.CACHE_DIR))

@@ -12,6 +12,9 @@ _IN_WHEEL = PACKAGE / "_workflow"
 WORKFLOW_ROOT = _IN_WHEEL if (_IN_WHEEL / "Snakefile").exists() else PACKAGE.parents[1]
 """Holds the Snakefile, config/ and profiles/: a checkout, or their copy inside a wheel."""
 
+# In a worker whose NUMBA_CACHE_DIR is a user's own, this variable has the value that it replaced.
+KERNEL_CACHE = "WILDSIM_KERNEL_CACHE"
+
 RESULTS = Path("results")
 EXPORT = "export"  # In results/<study>: copies of the tables, which go when the tables change.
 LAST_RUN = "last_run.json"  # In a study's store: what the command line added to the config.

@@ -25,8 +25,9 @@ simulate <- function(settings) {
 }
 ESTIMATORS <- list(careless = function(observed) {
   found <- list(n = observed$n, treatment = getOption("contrasts")[[1]] == "contr.treatment",
-                mine = getOption("mine"), added = is.null(getOption("added")), sinks = sink.number(),
-                home = file.exists("toy.R"), kind = RNGkind()[1] == "Mersenne-Twister")
+                mine = getOption("mine"), added = is.null(getOption("added")),
+                sinks = sink.number(), home = file.exists("toy.R"),
+                kind = RNGkind()[1] == "Mersenne-Twister")
   options(contrasts = c("contr.sum", "contr.poly"), added = 1, mine = NULL)
   if (observed$u < 0.5) closeAllConnections()
   sink(tempfile())
@@ -81,7 +82,7 @@ ESTIMATORS <- list(a = function(observed) {
 
 
 def test_the_projects_rprofile_is_run_and_followed(tmp_path):
-    extra = 'ESTIMATORS <- list(a = function(o) list(set = getOption("set"), at = file.exists("toy.R")))'
+    extra = 'ESTIMATORS <- list(a = \\(o) list(set = getOption("set"), at = file.exists("toy.R")))'
     write_study(tmp_path / "R", extra)
     for value in (1, 2):
         (tmp_path / ".Rprofile").write_text(f"options(set = {value})\n")
@@ -104,7 +105,8 @@ def test_data_tables_and_long_integers_work_and_a_pointer_is_explained(tmp_path)
     extra = """
 library(data.table)
 simulate <- function(settings) list(
-  observed = list(table = data.table(n = 1:3), map = structure(list(new("externalptr")), class = "Map")),
+  observed = list(table = data.table(n = 1:3),
+                  map = structure(list(new("externalptr")), class = "Map")),
   truth = list(x = 1)
 )
 ESTIMATORS <- list(

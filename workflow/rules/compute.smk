@@ -71,3 +71,26 @@ rule analyse:
         python=wildsim.python,
     shell:
         "{params.python:q} -P -m wildsim.runner.jobs {params.stage} {params.plan:q} {wildcards.analysis} {threads} {log:q}"
+
+
+rule check_stored_rows:
+    """Redo a few stored rows of users' own code, and any work that proves stale."""
+    input:
+        lambda wildcards: wildsim.check_inputs(wildcards.study),
+    output:
+        touch(".snakemake/wildsim/{study}/{plan}/rows.checked"),
+    log:
+        "logs/{study}/{plan}/check.log",
+    wildcard_constraints:
+        study=STUDY,
+    conda:
+        "../../environment.yml"
+    threads: wildsim.max_threads
+    resources:
+        mem_mb=memory_for("check"),
+        runtime=minutes_for("check"),
+    params:
+        plan=plan_folder,
+        python=wildsim.python,
+    shell:
+        "{params.python:q} -P -m wildsim.runner.jobs check {params.plan:q} rows {threads} {log:q}"

@@ -22,7 +22,6 @@ from wildsim.study import (
     find_all_declared,
     how_it_ended,
     note_file,
-    refuse_machine_fault,
     takes_rng,
     unwatched,
 )
@@ -118,7 +117,6 @@ class Command(Bridge):
         except Exception as error:
             failure = error
         said = _last_words(folder / OUTPUT)
-        refuse_machine_fault(said)
         if status and not (isinstance(result, Fit) and result.status != OK):
             raise ProgramError(f"{Path(self._arguments[0]).name} {how_it_ended(status)}: {said}")
         if isinstance(failure, FileNotFoundError) and failure.filename:

@@ -157,8 +157,9 @@ class RFunction(Bridge):
             raise ProgramError(f"R error{separator}{notes.error}")
         if notes.ignores_stream:
             raise FatalError(
-                f"{self._file}: {self._address[-1]}() gives every replicate the same data set. "
-                "Remove its set.seed(), since wildsim seeds each replicate."
+                f"{self._file}: {self._address[-1]}() gives every replicate the same random "
+                "numbers. Remove the set.seed() that it calls, since wildsim seeds each replicate, "
+                "and draw a fixed design at the top level of the file."
             )
 
     def used(self, notes: CallNotes) -> Used:

@@ -16,7 +16,6 @@ from wildsim.study import (
     ProgramError,
     find_all_declared,
     inspected,
-    refuse_machine_fault,
     texts,
     unpack,
     unwatched,
@@ -125,10 +124,7 @@ class Script:
             sources = set(_DESIGN.get(address[0], ()))
             design = [unit for unit in self.units if set(unit.binds[:1]) & sources]
             given = [(name,) for unit in design for name in unit.names - sources]
-            roots = ["simulate", "setup", "keep", "ESTIMATORS", "MEASURES", *self.declared]
-            used = self._closure((name,) for name in roots)
-            strays = [unit.binds for k, unit in enumerate(self.units) if k not in used]
-            found = self._closure([address, ("setup",), *strays, *given, *zip(named)])
+            found = self._closure([address, ("setup",), *given, *zip(named)])
             names = {name for k in found for name in self.units[k].names}
             if names & _SEES_EVERYTHING or all(names & words for words in _MAKES_NAMES):
                 return self.units
@@ -186,7 +182,6 @@ def read_text(file: Path) -> str:
 def _answered(reply: Reply) -> Reply:
     if reply.notes.error:
         cause = "; ".join([reply.notes.error, *reply.notes.warnings[-1:]])
-        refuse_machine_fault(cause)
         raise ProgramError(f"could not be loaded: {cause}")
     return reply
 

@@ -8,9 +8,23 @@ from typing import Annotated
 import typer
 
 from wildsim import __version__
-from wildsim.cli import export, fit, init, matrix, prune, quota, replay, run, status, summarize
+from wildsim.cli import (
+    examine,
+    export,
+    fit,
+    init,
+    matrix,
+    prune,
+    quota,
+    replay,
+    run,
+    status,
+    summarize,
+)
 from wildsim.errors import WildsimError
 from wildsim.runner import fix_hashing
+
+_LOAD_STUDIES = {"status", "replay", "verify", "keep", "prune"}  # They must do so as jobs do.
 
 app = typer.Typer(
     add_completion=False,
@@ -39,6 +53,8 @@ app.command()(init.init)
 app.command()(run.run)
 app.command()(status.status)
 app.command()(replay.replay)
+app.command()(examine.verify)
+app.command()(examine.keep)
 app.command()(export.export)
 app.command()(prune.prune)
 for name, purpose in fit.HELP.items():
@@ -55,7 +71,7 @@ def main() -> None:
         # Unparsed, so that `--` and clusters of short options reach snakemake as they were typed.
         if sys.argv[1:2] == ["run"] and sys.argv[2:] != ["--help"]:
             run.run(sys.argv[2:])
-        if sys.argv[1:2] in (["status"], ["replay"], ["prune"]):  # They load a study, as jobs do.
+        if _LOAD_STUDIES.intersection(sys.argv[1:2]):
             fix_hashing()
         app(prog_name="wildsim")
     except (WildsimError, OSError) as error:

@@ -15,13 +15,12 @@ def prune(
 ) -> None:
     """List stored results that neither the config files nor the last run would use."""
     from wildsim.catalog import load_config
-    from wildsim.errors import StoreError
     from wildsim.files import remove
-    from wildsim.runner import stores_in
+    from wildsim.runner import refuse_running, stores_in
     from wildsim.store import Store, earlier_releases, superseded
 
-    if delete and any((directory / ".snakemake" / "locks").glob("*.lock")):
-        raise StoreError(f"{directory}: a run is using this folder; if none is, run --unlock first")
+    if delete:
+        refuse_running(directory)
     config = load_config(directory)
     paths = []
     for store in stores_in(directory, studies or []):

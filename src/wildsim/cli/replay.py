@@ -3,6 +3,7 @@
 import os
 from functools import partial
 from pathlib import Path
+from random import Random
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -36,24 +37,25 @@ def replay(
     """Rebuild one data set and refit it verbosely, with the traceback of any exception."""
     from wildsim.bridges import KEEP
     from wildsim.catalog import define
+    from wildsim.checks import Holding, compared_with_stored, sample
     from wildsim.cli.export_files import write_data_set
     from wildsim.config import require_known
-    from wildsim.runner import Feeder, stores_in
+    from wildsim.runner import Feeder, say_nothing, stores_in
     from wildsim.study import VERBOSE, Task, fit_frame, join, one_data_set, truth_frame
 
     os.environ[VERBOSE] = "1"
     if keep:
         os.environ[KEEP] = str(keep.absolute())
-    store = stores_in(directory, [study], config or [])[0]
+    export = export and export.absolute()
+    os.chdir(directory)  # The run's workers ran in this folder.
+    store = stores_in(Path(), [study], config or [])[0]
     definition = store.study
     require_known("scenario", [scenario], definition.scenarios)
     require_known("estimator", estimator or [], definition.estimators)
     definition.scenarios[scenario].check()
-    export = export and export.absolute()
-    os.chdir(directory)  # The run's workers ran in this folder.
     definition.set_up()
     open_study = partial(define, definition.recipe)
-    feeder = Feeder(definition, store.code, open_study, _say_nothing, confirms_crashes=False)
+    feeder = Feeder(store, open_study, say_nothing, confirms_crashes=False)
     context.call_on_close(feeder.close)
 
     def attempt(name: str | None, data: "DataSetBatch | None") -> Any:
@@ -61,7 +63,13 @@ def replay(
         found = [answer.piece for lot in lots for answer in lot]
         for line in (found[0].warnings or "").splitlines():
             print(f"{name or 'The simulation'} warned: {line}")
-        return join(found, is_fit=bool(name))
+        fresh = join(found, is_fit=bool(name))
+        only = range(replicate, replicate + 1)
+        folder = store.rows_of(scenario, name)
+        for row in sample([Holding(scenario, name, folder, only, folder)], 1, "", Random()):
+            if how := compared_with_stored(row, fresh):
+                print(f"Warning: {name or 'the simulation'} disagrees with its stored row: {how}.")
+        return fresh
 
     print(
         f"{study}, {scenario}, replicate {replicate}, seed {definition.settings.seed}", flush=True
@@ -89,10 +97,6 @@ def replay(
         print("objective {:.10g}, iterations {:g}, largest gradient {:.2g}".format(*numbers))
         if fits.ok[0]:
             print(_text(fit_frame(fits, data)))
-
-
-def _say_nothing(text: str, is_news: bool = False) -> None:
-    """Take a feeder's message about a lost worker, which the row's own reason repeats."""
 
 
 def _text(frame: "pd.DataFrame") -> str:

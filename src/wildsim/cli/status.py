@@ -69,7 +69,8 @@ def _print_progress(store: "Store") -> None:
     if missing and (releases := earlier_releases(superseded([store]))):
         print(
             f"The store also holds work by wildsim {', '.join(sorted(releases))}, whose code "
-            "differed. Its tables still open. The next run does that work again, once.\n"
+            "differed. Its tables still open. The next run does that work again, unless "
+            "`wildsim keep` adopts it.\n"
         )
 
 

@@ -22,7 +22,7 @@ from pydantic import (
 from wildsim.errors import SettingsError
 
 MAX_REPLICATES = 1_000_000
-_NEWER_KEYS = {"isolate", "keep_data"}
+_NEWER_KEYS = {"isolate", "keep_data", "verify"}
 
 Key = tuple[str | int, ...]
 AnySettings = TypeVar("AnySettings", bound=BaseModel)
@@ -64,7 +64,8 @@ class StudySettings(Settings):
     Attributes:
         seed, replicates, chunk_size: As in config/config.yaml.
         scenarios, estimators: Those to run; None runs all that the study defines.
-        fit_timeout, retry_failed, alpha, precision, isolate, keep_data: As in config/config.yaml.
+        fit_timeout, retry_failed, alpha, precision: As in config/config.yaml.
+        isolate, keep_data, verify: As in config/config.yaml.
         factors, scenario_table, estimator_factors, common_random_numbers: As in the manual.
     """
 
@@ -84,6 +85,7 @@ class StudySettings(Settings):
     common_random_numbers: bool = False
     isolate: bool = False
     keep_data: bool = True
+    verify: bool = True
 
 
 def run_keys(model: type[BaseModel]) -> set[str]:

@@ -24,7 +24,7 @@ from wildsim.files import atomically, remove, slug, write_csv, write_text
 from wildsim.report.html_tables import cell_text, packed, pieces
 from wildsim.report.style import STYLE
 from wildsim.report.timings import timing_table
-from wildsim.store import digits_for
+from wildsim.store import digits_for, published_in
 
 Draw = Callable[[], Figure]
 _TEMPLATE = Path(__file__).with_name("page.html")
@@ -120,11 +120,9 @@ class Page:
         self._blocks.append({"kind": "table", "number": number, "text": caption, **more})
 
     def provenance(self, metadata: Mapping[str, Any]) -> None:
-        """Add the times, and the versions, seed and settings that `study.provenance()` gives."""
-        if "study" in metadata and len(times := timing_table(self._folder)):
-            self.heading("Time taken")
-            caption = "The time of one call on one core. timings.parquet has each call's."
-            self.table(None, times, caption)
+        """Add the checks and times, and the versions and settings that `study.provenance()` has."""
+        if "study" in metadata:
+            self._add_record_of_run()
         self.heading("Seed, settings and versions")
         versions = ", ".join(f"{name} {number}" for name, number in metadata["versions"].items())
         seed = f"Seed {metadata['seed']}. " if "seed" in metadata else ""
@@ -135,6 +133,20 @@ class Page:
             metadata["settings"], sort_keys=False, default_flow_style=None, allow_unicode=True
         )
         self._blocks.append({"kind": "listing", "title": "All settings", "text": settings})
+
+    def _add_record_of_run(self) -> None:
+        published = published_in(self._folder).read()
+        if published.get("checks") or published.get("doubts"):
+            self.heading("Checks of the stored results")
+            for text in published["doubts"]:
+                if {"kind": "warning", "text": text} not in self._blocks:
+                    self.warning(text)
+            for text in published["checks"]:
+                self.text(text)
+        if len(times := timing_table(self._folder)):
+            self.heading("Time taken")
+            caption = "The time of one call on one core. timings.parquet has each call's."
+            self.table(None, times, caption)
 
     def write(self, threads: int = 1, replace_folders: bool = True) -> None:
         """Write report.html. With `replace_folders`, earlier figures/ and tables/ are removed."""

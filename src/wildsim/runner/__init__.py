@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 from wildsim.doors import front_door
 
 if TYPE_CHECKING:
+    from wildsim.runner.examinations import examine_store as examine_store
     from wildsim.runner.feeders import Feeder as Feeder
+    from wildsim.runner.feeders import say_nothing as say_nothing
+    from wildsim.runner.plans import refuse_running as refuse_running
     from wildsim.runner.plans import stores_in as stores_in
     from wildsim.runner.progress_bar import CLEAR as CLEAR
     from wildsim.runner.progress_bar import suits_terminal as suits_terminal

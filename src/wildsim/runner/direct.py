@@ -5,6 +5,7 @@ import pickle
 import signal
 import sys
 import threading
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,7 +15,7 @@ if __name__ == "__main__":
     warm_up(WORK)  # The workers' server imports its libraries while this process does.
 
 # This comes first, since it limits the libraries' threads before they are imported.
-from wildsim.runner.jobs import Job  # isort: skip
+from wildsim.runner.jobs import STOPPABLE, Job  # isort: skip
 
 from wildsim.catalog import load_config
 from wildsim.config import Layer
@@ -23,8 +24,8 @@ from wildsim.paths import RESULTS
 from wildsim.runner.lanes import stop
 from wildsim.runner.plans import Plan, Submission, require_results
 from wildsim.runner.progress_bar import ProgressBar
-from wildsim.runner.receipts import Receipts
-from wildsim.store import Store
+from wildsim.runner.receipts import CHECK, Receipts
+from wildsim.store import Findings, Store
 
 
 def run(name: str, layers: list[Layer], cores: int, report: bool, has_terminal: bool) -> bool:
@@ -38,24 +39,34 @@ def run(name: str, layers: list[Layer], cores: int, report: bool, has_terminal: 
     for line in lines:
         print(f"wildsim: {line}", file=sys.stderr)
     store = plan.store
-    if jobs or not store.tables.is_current(store.fingerprint):
-        jobs.append(("collect", "tables"))
-    if report and (jobs or not store.report.is_current(plan.report_id)):
-        jobs.append(("report", "figures"))
     log = Path("logs", name, "run.log")
     log.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         if has_terminal and any(total := receipts.work_left):
             (bar := ProgressBar()).add(plan.folder, total, bool(study.settings.precision))
             stack.callback(bar.end)
-        for stage, work in jobs:
-            is_stoppable = stage in ("simulate", "fit")
-            signal.signal(signal.SIGTERM, _stop if is_stoppable else signal.SIG_DFL)
+        for stage, work in _in_order(plan, jobs, report):
+            signal.signal(signal.SIGTERM, _stop if stage in STOPPABLE else signal.SIG_DFL)
             if stop.is_set() or Job(plan.folder, stage, work, cores, log).run():
                 return False
     print((store.results / "summary.txt").read_text(encoding="utf-8"), end="", flush=True)
+    for line in Findings(store).unchecked():
+        print(line, flush=True)
     require_results([plan])
     return True
+
+
+def _in_order(plan: Plan, undone: list[tuple[str, str]], report: bool) -> Iterator[tuple[str, str]]:
+    """Yield each job that is needed, once those before it are done."""
+    store = plan.store
+    work = [job for job in undone if job != CHECK]
+    yield from work
+    if Findings(store).work_to_check():
+        yield CHECK
+    if work or not store.tables.is_current(store.fingerprint):
+        yield "collect", "tables"
+    if report and not store.report.is_current(plan.report_id):
+        yield "report", "figures"
 
 
 def _stop(*_: object) -> None:

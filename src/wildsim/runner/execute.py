@@ -11,14 +11,14 @@ from joblib import Parallel, delayed
 from wildsim.errors import StoppedError
 from wildsim.files import atomically, remove, slug
 from wildsim.runner import progress_bar
-from wildsim.runner.chunks import BLOCK, Chunk
+from wildsim.runner.chunks import BLOCK, Chunk, named
 from wildsim.runner.feeders import Say, process_key
 from wildsim.runner.lanes import Lane, stop
 from wildsim.runner.plans import Plan
 from wildsim.runner.progress_bar import Tally
 from wildsim.runner.schedule import Schedule
 from wildsim.runner.setups import set_up_once
-from wildsim.store import Costs, Spent, analysis_manifest, parquet, precision
+from wildsim.store import Costs, Spent, WorkKey, analysis_manifest, parquet, precision
 from wildsim.study import Cost, Task, load, used_by_loading, watch
 
 _SECONDS_BETWEEN_NEWS = 3
@@ -67,6 +67,17 @@ def run_chunk(plan: Plan, stage: str, chunk: Chunk, threads: int, say: Say) -> N
         unsettled = list(wanted)
 
 
+def run_all(plan: Plan, threads: int, say: Say) -> None:
+    """Simulate and fit whatever the store lacks of the whole study."""
+    study = plan.store.study
+    chunk = named(study, f"{BLOCK}1-{len(study.chosen_scenarios)}")
+    if study.settings.precision:
+        run_chunk(plan, "fit", chunk, threads, say)
+        return
+    for stage in ("simulate", "fit"):
+        run_chunk(plan, stage, chunk._replace(name="all"), threads, say)
+
+
 def run_analysis(plan: Plan, name: str, threads: int, say: Say) -> None:
     """Run an analysis and store what it makes, unless it is already done."""
     store = plan.store
@@ -81,7 +92,7 @@ def run_analysis(plan: Plan, name: str, threads: int, say: Say) -> None:
         if store.code.is_users(analysis):
             with watch(used_by_loading()) as used:
                 frames = load(analysis.function)(study, draft, threads, **analysis.options)
-            plan.note(analysis, used, say)
+            plan.note(WorkKey("analyses", name), used, say)
         else:
             frames = load(analysis.function)(study, draft, threads, **analysis.options)
         for stem, frame in (frames or {}).items():
@@ -105,7 +116,7 @@ class _Job:
         self._total = sum(len(task.replicates) for task in tasks)
         self._what = "fits" if tasks[0].estimator else "replicates simulated"
         count = min(threads, self._total)
-        key_of = partial(process_key, store.study, store.code)
+        key_of = partial(process_key, store)
         self._schedule = Schedule(store.study, tasks, count, key_of)
         data_folder = cache(store.data)  # Each folder is then listed only once.
         self._lanes = [Lane(plan, data_folder, say, self._say_once) for _ in range(count)]

@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable, Generator, Hashable, Iterator
 from dataclasses import dataclass, field
 from math import inf
+from pathlib import Path
 from typing import Protocol
 
 from wildsim.processes import LostError
+from wildsim.runner.plans import FOLDER
 from wildsim.runner.r_workers import RWorker, r_function_of
 from wildsim.runner.workers import Answer, Budget, PythonWorker, Worker
-from wildsim.store import StudyCode
+from wildsim.store import Store
 from wildsim.study import DataSetBatch, Piece, Study, Task
 
 UNLIMITED = Budget(inf, inf)
@@ -19,29 +21,37 @@ class Say(Protocol):
     def __call__(self, text: str, is_news: bool = False) -> None: ...
 
 
-def process_key(study: Study, code: StudyCode, task: Task) -> Hashable:
+def say_nothing(text: str, is_news: bool = False) -> None:
+    """Take a message that need not be shown, such as one that a row's own reason repeats."""
+
+
+def process_key(store: Store, task: Task) -> Hashable:
     """Return what tasks must share to be served by one process.
 
     That is one piece of a user's work: the simulator, or one estimator. Built-in code leaves
     nothing behind, so all of it may share a process.
     """
-    if function := r_function_of(study, task):
+    if function := r_function_of(store.study, task):
         return task.estimator, function.file
-    return (task.estimator, None) if code.is_users(task.work(study)) else None
+    return (task.estimator, None) if store.code.is_users(task.work(store.study)) else None
 
 
 @dataclass
 class Feeder:
     """The link to one worker at a time, which is started when needed, and after a loss."""
 
-    study: Study
-    code: StudyCode
+    store: Store
     open_study: Callable[[], Study]  # as another process would
     say: Say
     confirms_crashes: bool = True
     worker: Worker | None = None
     in_hand: tuple[Task, float] | None = None  # the call under way, and when it began
+    calls: int = 0  # the rows that the present worker has made
     _key: Hashable = field(default=None, repr=False)
+
+    @property
+    def study(self) -> Study:
+        return self.store.study
 
     def answers(
         self, task: Task, data: DataSetBatch | None, budget: Budget = UNLIMITED
@@ -83,7 +93,9 @@ class Feeder:
         try:
             for lot in worker.answers(task, data, budget):
                 if lot:
-                    done += sum(answer.piece.rows for answer in lot)
+                    rows = sum(answer.piece.rows for answer in lot)
+                    done += rows
+                    self.calls += rows
                     self._take(task, done)
                 yield lot
         except LostError as loss:
@@ -94,19 +106,30 @@ class Feeder:
         return done, None
 
     def _isolates(self, task: Task) -> bool:
-        return self.study.isolates and self.code.is_users(task.work(self.study))
+        return self.study.isolates and self.store.code.is_users(task.work(self.study))
 
     def _worker_for(self, task: Task) -> Worker:
-        key = process_key(self.study, self.code, task)
+        key = process_key(self.store, task)
         is_usable = self.worker and self.worker.child.is_open and key == self._key
         if not (self.worker and is_usable) or self._isolates(task):
             self.close()
             self._key = key
+            self.calls = 0
             if function := r_function_of(self.study, task):
                 self.worker = RWorker(self.study, function)
             else:
-                self.worker = PythonWorker(self.open_study, self.study.settings.fit_timeout)
+                timeout = self.study.settings.fit_timeout
+                self.worker = PythonWorker(
+                    self.open_study, timeout, self._cache(task) if key else None
+                )
         return self.worker
+
+    def _cache(self, task: Task) -> Path:
+        """Return a folder for what Numba compiles of this version of a user's work.
+
+        Numba's own cache misses an edit to a function that a cached one calls from another file.
+        """
+        return (FOLDER / "numba" / self.store.version_of(task.estimator, task.scenario)).absolute()
 
     def _take(self, task: Task, done: int) -> None:
         some = task.replicates[done : None if task.work(self.study).batch else done + 1]

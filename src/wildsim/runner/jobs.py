@@ -31,7 +31,8 @@ from typing import NoReturn
 
 from wildsim.errors import WildsimError
 from wildsim.files import remove
-from wildsim.runner import execute, progress_bar
+from wildsim.runner import examinations, execute, progress_bar
+from wildsim.runner.checking import Check
 from wildsim.runner.chunks import BLOCK, named
 from wildsim.runner.lanes import stop
 from wildsim.runner.orphans import end_with_planner
@@ -40,6 +41,8 @@ from wildsim.runner.reasons import record_ingredients
 from wildsim.store import DamagedPartError, code_digest, collect, redo
 from wildsim.study import load
 from wildsim.versions import versions
+
+STOPPABLE = ("simulate", "fit", "check")  # These jobs store their work when they get SIGTERM.
 
 
 @dataclass
@@ -68,6 +71,9 @@ class Job:
         os.environ["PJRT_NPROC"] = str(self.threads)
         try:
             plan = open_plan(self.folder)
+            if self.stage in examinations.STAGES:
+                examinations.run_as_job(self.stage, plan, self.threads, int(self.work))
+                return 0
             plan.record_overrides()
             record_ingredients(plan.store)
             self._discard_once(plan)
@@ -86,7 +92,7 @@ class Job:
         store = plan.store
         (token, forced, *_) = Submission.received()
         marker = self.folder / f"{self.work}.{self.stage}.begun"
-        if self.stage in ("collect", "report"):
+        if self.stage in ("check", "collect", "report"):
             return
         if token and marker.exists() and marker.read_text() == token:
             return
@@ -137,6 +143,8 @@ class Job:
             execute.run_chunk(plan, stage, chunk, self.threads, self.say)
         elif stage == "analyse":
             execute.run_analysis(plan, work, self.threads, self.say)
+        elif stage == "check":
+            Check(plan, self.threads, self.say).run()
         elif stage == "collect":
             collect.collect(store, partial(plan.note, warn=self.say))
         else:
@@ -160,7 +168,7 @@ def preload(functions: Sequence[str]) -> None:
 def main(stage: str, folder: str, work: str, threads: str, log: str) -> NoReturn:
     """Run a job, and end the process at once, since Python's own exit would only take time."""
     gc.set_threshold(100_000)  # Importing Numba and matplotlib makes many objects and no garbage.
-    if stage in ("simulate", "fit"):
+    if stage in STOPPABLE:
         signal.signal(signal.SIGTERM, lambda *_: stop.set())
     end_with_planner(Submission.received().planner)
     status = 1

@@ -3,6 +3,8 @@
 import time
 from bisect import bisect
 
+from wildsim.checks import processor
+from wildsim.runner.plans import Submission
 from wildsim.runner.workers import Answer
 from wildsim.store import Store, parts
 from wildsim.study import Piece, Task, join
@@ -18,7 +20,9 @@ class OpenPart:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._metadata = store.study.provenance()
+        # The check goes by these, to choose its rows and to judge them.
+        origin = {"run": Submission.received().token, "processor": processor()}
+        self._metadata = store.study.provenance() | origin
         self._group: tuple[str, str | None] = "", None
         self._rows = range(0)
         self._pieces: list[Piece] = []
@@ -33,7 +37,9 @@ class OpenPart:
             self._rows = block.replicates[:0]
         return (group, block.replicates[0]) == (self._group, self._rows.stop)
 
-    def add(self, answers: list[Answer]) -> None:
+    def add(self, answers: list[Answer], calls: int) -> None:
+        """Take the next rows, from a worker that has now made this many."""
+        self._metadata["calls"] = calls
         rows = sum(answer.piece.rows for answer in answers)
         self._rows = range(self._rows.start, self._rows.stop + rows)
         self._pieces += (answer.piece for answer in answers)
@@ -69,6 +75,7 @@ class OpenPart:
         self._rows = self._rows[len(batch) :]
         self._size = 0
         metadata = {**self._metadata, "scenario": scenario, "estimator": estimator}
+        metadata["ingredients"] = store.ingredients(*store.key_of(scenario, estimator))
         if estimator:
             parts.write_fits(store.fits(scenario, estimator), rows, batch, metadata)
         else:

@@ -16,8 +16,8 @@ from wildsim.config import Layer, Unquoted, map_text, parse_overrides, unquoted
 from wildsim.errors import DataError, SettingsError, StoreError
 from wildsim.files import atomically, write_text
 from wildsim.paths import LAST_RUN, PACKAGE, RESULTS
-from wildsim.store import Store, code_digest, digest
-from wildsim.study import Study, Used, Work, inspected
+from wildsim.store import Store, WorkKey, code_digest, digest
+from wildsim.study import Study, Used, inspected
 
 FOLDER = Path(".snakemake", "wildsim")
 SUBMISSION = "WILDSIM_SUBMISSION"
@@ -63,42 +63,52 @@ class Plan:
         return self.folder / "setup.done"
 
     @property
+    def began(self) -> int:
+        """When the run was planned, by the file system's clock."""
+        return (self.folder / "plan.pickle").stat().st_ctime_ns
+
+    @property
     def report_id(self) -> str:
         study = self.store.study
         template = code_digest(PACKAGE / "report/page.html")
         return digest(self.id, self.store.code.digest(study.report), study.description, template)
 
     def save(self) -> None:
-        saved = self.store.study.recipe, self.overrides, self.store.generation, inspected
-        with atomically(self.folder / "plan.pickle") as draft:
+        folder = self.folder  # Naming it finds the generations.
+        saved = self.store.study.recipe, self.overrides, self.store.generations, inspected
+        with atomically(folder / "plan.pickle") as draft:
             draft.write_bytes(pickle.dumps(saved))
 
     def record_overrides(self) -> None:
         marked = map_text(self.overrides, lambda t: _UNQUOTED + t if isinstance(t, Unquoted) else t)
         write_text(self.store.root / LAST_RUN, json.dumps({"layers": marked}, default=str))
 
-    def note(self, work: Work, used: Used, warn: Callable[[str], None]) -> None:
-        """Record the files and packages that a user's `work` used without declaring them.
+    def note(self, key: WorkKey, used: Used, warn: Callable[[str], None]) -> None:
+        """Record the files and packages that a user's work used without declaring them.
 
         They go into the store's record of undeclared inputs. Built-in work is skipped, as is work
         already recorded with the same files and packages. Call this before storing a result for
         which `used` were needed.
         """
         store = self.store
-        key = digest(sorted(used.files), used.packages, id(work))
-        if store.code.is_users(work) and key not in self._noted:
+        work = store.work_of(key)
+        if not store.code.is_users(work):
+            return
+        notes = store.notes_key(key)
+        if (seen := digest(sorted(used.files), used.packages, notes)) not in self._noted:
             marks = filter(Path.exists, [self.folder / "plan.pickle", self.setup_marker])
             times = [path.stat().st_ctime_ns + 1 for path in marks]
             start = range(times[0], times[-1])
-            store.undeclared.note(store.generation, used, store.code.of_work(work), start, warn)
-            self._noted.add(key)
+            known = store.code.of_work(work)
+            store.undeclared.note(notes, store.generation(notes), used, known, start, warn)
+            self._noted.add(seen)
 
 
 def open_plan(folder: Path) -> Plan:
     """Return the plan that was saved in `folder`, unless the code or packages have changed."""
-    recipe, overrides, generation, known = pickle.loads((folder / "plan.pickle").read_bytes())
+    recipe, overrides, generations, known = pickle.loads((folder / "plan.pickle").read_bytes())
     inspected.update(known)
-    plan = Plan(Store(define(recipe), RESULTS / recipe.name, generation), overrides)
+    plan = Plan(Store(define(recipe), RESULTS / recipe.name, generations), overrides)
     if plan.id != folder.name:
         raise StoreError(
             "this job's code or package versions are not those that the run was planned with; "
@@ -138,6 +148,12 @@ def stores_in(directory: Path, names: Sequence[str], overrides: Sequence[str] = 
             continue
         stores.append(Store(study, directory / RESULTS / name))
     return stores
+
+
+def refuse_running(directory: Path) -> None:
+    """Raise a `StoreError` if Snakemake is at work in this folder."""
+    if any((directory / ".snakemake" / "locks").glob("*.lock")):
+        raise StoreError(f"{directory}: a run is using this folder; if none is, run --unlock first")
 
 
 def _last_run(directory: Path, study: str) -> list[Layer]:

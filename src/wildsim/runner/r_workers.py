@@ -22,7 +22,6 @@ from wildsim.study import (
     pack,
     r_format,
     r_states,
-    refuse_machine_fault,
     streams_of,
     used_by_loading,
 )
@@ -115,7 +114,6 @@ def _read(
         notes = CallNotes.of(alike[0])
         used = function.used(notes) if notes.files or notes.packages else None
         warned = as_warnings(function.warnings_in(notes))
-        refuse_machine_fault(warned)
         try:
             function.raise_any_error(notes)
         except ProgramError as error:
@@ -126,7 +124,5 @@ def _read(
             found = list(pieces_of(alike, is_fit))
         size = sum(len(record.value) + len(record.data) for record in alike) // len(alike)
         for piece in found:
-            for text in piece.errors:
-                refuse_machine_fault(text)
             yield Answer(piece._replace(warnings=warned), used, size * piece.rows)
             used = None

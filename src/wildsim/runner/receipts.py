@@ -16,14 +16,15 @@ from wildsim.runner.chunks import Chunk, chunks, enclosing
 from wildsim.runner.plans import Plan
 from wildsim.runner.progress_bar import Tally
 from wildsim.runner.reasons import why_redone
-from wildsim.store import PartFolder, precision
+from wildsim.store import Findings, PartFolder, precision
 
-_SUFFIXES = {"simulate": "simulated", "fit": "fitted", "analyse": "analysed"}
+_SUFFIXES = {"simulate": "simulated", "fit": "fitted", "analyse": "analysed", "check": "checked"}
+CHECK = "check", "rows"
 _LONG_AGO = (10**9, 10**9)
 
 
 class Receipts:
-    """The receipts of one plan's simulating, fitting and analysing jobs."""
+    """The receipts of one plan's jobs, up to the gathering of its tables."""
 
     def __init__(self, plan: Plan, chunk_size: int) -> None:
         self._size = chunk_size
@@ -33,6 +34,7 @@ class Receipts:
         self._chunks = {stage: chunks(study, stage, chunk_size) for stage in ("simulate", "fit")}
         self.jobs = [(stage, one.name) for stage, some in self._chunks.items() for one in some]
         self.jobs += [("analyse", name) for name in study.analyses]
+        self.jobs += [CHECK] if Findings(plan.store).work_to_check() else []
 
     def path(self, stage: str, work: str) -> Path:
         return self._plan.folder / f"{work}.{_SUFFIXES[stage]}"
@@ -41,8 +43,15 @@ class Receipts:
     def all(self) -> list[str]:
         return [str(self.path(*job)) for job in self.jobs]
 
-    def mirror_store(self) -> tuple[list[tuple[str, str]], list[str]]:
-        """Bring the receipts in line with the store. Return the jobs to do, and what to say."""
+    @property
+    def before_check(self) -> list[str]:
+        return [str(self.path(*job)) for job in self.jobs if job != CHECK]
+
+    def mirror_store(self, checks: bool | None = None) -> tuple[list[tuple[str, str]], list[str]]:
+        """Bring the receipts in line with the store. Return the jobs to do, and what to say.
+
+        The check is among them if `checks`; by default, if the tables have to be gathered.
+        """
         store = self._store
         study = self._store.study
         self._plan.save()
@@ -50,6 +59,10 @@ class Receipts:
         fits = {group: store.fits(*group) for group in store.groups}
         lacking = (self._unsettled if study.settings.precision else self._unfinished)(data, fits)
         lacking["analyse"] = {name for name in study.analyses if not store.analysis_is_done(name)}
+        has_work = any(lacking.values())
+        if checks is None:
+            checks = not store.tables.is_current(store.fingerprint)
+        lacking["check"] = {CHECK[1]} if checks or has_work else set()
         undone = [(stage, work) for stage, work in self.jobs if work in lacking[stage]]
         for stage, work in self.jobs:
             if work in lacking[stage]:
@@ -61,7 +74,7 @@ class Receipts:
         lines = [f"{folder} is damaged, and will be rebuilt" for folder in broken]
         lines += [f"warning: {text}" for text in study.remarks]
         lines += self._lost_parts([*data.values(), *fits.values()], store.tables.read())
-        return undone, lines + (why_redone(store) if undone else [])
+        return undone, lines + (why_redone(store) if has_work else [])
 
     @property
     def work_left(self) -> Tally:

@@ -62,6 +62,8 @@ def serve(folder: Path) -> None:
         os.setpgid(0, 0)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     faulthandler.enable()
+    if "numba" in sys.modules:  # The server imported it, in another environment.
+        sys.modules["numba"].config.reload_config()
     mailbox = Mailbox(folder)
     clock = _Clock(mailbox.set_clock)
     study = None

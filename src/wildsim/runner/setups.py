@@ -1,11 +1,12 @@
 """Run a study's setup() once for each command, however many of its jobs start together."""
 
 import fcntl
+from functools import cache
 
 from wildsim.errors import StoreError
 from wildsim.runner.feeders import Say
 from wildsim.runner.plans import Plan, Submission
-from wildsim.study import Work, used_by_loading, watch
+from wildsim.study import used_by_loading, watch
 
 
 def set_up_once(plan: Plan, say: Say) -> None:
@@ -23,8 +24,10 @@ def set_up_once(plan: Plan, say: Say) -> None:
         if token and plan.setup_marker.exists() and plan.setup_marker.read_text() == token:
             return
         say("running setup()")
+        warn = cache(say)
         with watch(used_by_loading()) as used:
             study.set_up()
         plan.setup_marker.touch()
-        plan.note(Work("", uses=study.bridges), used, say)
+        for key in plan.store.chosen_keys:  # Any of them may use what setup() made.
+            plan.note(key, used, warn)
         plan.setup_marker.write_text(token)

@@ -7,6 +7,7 @@ from wildsim.runner.chunks import BLOCK, named, without_own_cost
 from wildsim.store import Costs, Store
 from wildsim.tables import duration, listing
 
+LONG_REDO = 600  # seconds on one core. Finished work that takes longer is not redone unannounced.
 _START_MINUTES = 5  # Python, a cold compilation, and a slow shared file system
 _SECONDS_FOR_A_BLOCK = 16 * 3600
 _SECONDS_FOR_A_JOB = 900  # long beside a wait in the queue, and short beside a time limit
@@ -34,7 +35,7 @@ class Sizes:
         work = [None, *without_own_cost(study)]
         if not study.scenarios or any(self._costs.seconds("", name) is None for name in work):
             return settings.chunk_size
-        each = sum(self._each(s, name) for s in study.chosen_scenarios for name in work)
+        each = sum(self.each(s, name) for s in study.chosen_scenarios for name in work)
         size = max(_SECONDS_FOR_A_JOB * threads / max(each, 1e-9), settings.replicates / MAX_CHUNKS)
         return ceil(settings.replicates / ceil(settings.replicates / ceil(size)))
 
@@ -43,28 +44,40 @@ class Sizes:
         study = self._study
         if stage == "analyse":
             return max((analysis.seconds for analysis in study.analyses.values()), default=0)
+        if stage == "check":  # A row that differs is made four times, and stale work is redone.
+            return (
+                LONG_REDO
+                + 0.02 * self._seconds_to_redo(study.settings.replicates)
+                + self._slowest(5)
+            )
         if stage == "collect":
             groups = len(study.chosen_scenarios) * (len(study.chosen_estimators) or 1)
             return study.settings.replicates * groups * study.cost.values_per_replicate * 1e-6
         chunk = named(study, work)
         names = self._names(stage, work)
-        each = sum(self._each(scenario, name) for scenario in chunk.scenarios for name in names)
+        each = sum(self.each(scenario, name) for scenario in chunk.scenarios for name in names)
         seconds = len(chunk.replicates) * each
         # With `precision` the cap is seldom reached, and a retry keeps what was done.
         return min(seconds, _SECONDS_FOR_A_BLOCK) if work.startswith(BLOCK) else seconds
 
     def minutes(self, stage: str, work: str, threads: int) -> int:
-        return _START_MINUTES + ceil(_SLOWER_NODE * self.seconds(stage, work) / threads / 60)
+        cores = 1 if stage == "check" else threads
+        return _START_MINUTES + ceil(_SLOWER_NODE * self.seconds(stage, work) / cores / 60)
+
+    def minutes_to_redo(self, rows: int) -> int:
+        """Return the minutes for a job that redoes this many rows of each folder, on one core."""
+        return _START_MINUTES + ceil(_SLOWER_NODE * self._seconds_to_redo(rows) / 60)
 
     def memory_mb(self, stage: str, work: str, threads: int) -> int:
         """Return the megabytes for a job, which are never fewer than the study states."""
         study = self._study
+        work = f"{BLOCK}1-1" if stage == "check" else work  # It may call any estimator.
         cost = named(study, work).cost
         if stage == "collect":
             # Collecting takes about 45 doubles for each value of the group in hand.
             return 500 + study.settings.replicates * cost.values_per_replicate * 360 // 10**6
         measured = max(map(self._costs.memory_mb, self._names(stage, work)), default=0)
-        if stage == "fit" and not study.keeps_data:
+        if stage in ("fit", "check") and not study.keeps_data:
             measured += self._costs.memory_mb(None)
         stated = cost.memory_mb * (threads + (threads > 1))
         return max(stated, _JOB_MB + threads * ceil(_MEMORY_MARGIN * measured))
@@ -83,7 +96,7 @@ class Sizes:
                 if rows and self._costs.seconds(scenario, name) is None:
                     unmeasured[name or "the simulator"] = None
                 elif rows:
-                    seconds += rows * self._each(scenario, name)
+                    seconds += rows * self.each(scenario, name)
                     is_measured = True
         if not is_measured:
             return []
@@ -93,16 +106,26 @@ class Sizes:
         rest = f", apart from {listing(list(unmeasured), 4)}, not yet timed" if unmeasured else ""
         return [f"{study.name}: {text}{rest}"]
 
+    def _seconds_to_redo(self, rows: int) -> float:
+        scenarios = self._study.chosen_scenarios
+        return rows * sum(self.each(s, name) for s in scenarios for name in self._store.chosen_work)
+
+    def _slowest(self, rows: int) -> float:
+        scenarios = self._study.chosen_scenarios
+        return rows * sum(max(self.each(s, k) for s in scenarios) for k in self._store.chosen_work)
+
     def _names(self, stage: str, work: str) -> list[str | None]:
         """Return the estimators that a job calls, with None for the simulator."""
         simulates = stage == "simulate" or work.startswith(BLOCK)
-        return [None] * simulates + [*named(self._study, work).estimators] * (stage == "fit")
+        return [None] * simulates + [*named(self._study, work).estimators] * (
+            stage in ("fit", "check")
+        )
 
-    def _each(self, scenario: str, estimator: str | None) -> float:
+    def each(self, scenario: str, estimator: str | None) -> float:
         """Return the seconds that one more row takes."""
         study = self._study
         if (seconds := self._costs.seconds(scenario, estimator)) is None:
             cost = (estimator and study.estimators[estimator].own_cost(study.cost)) or study.cost
             seconds = cost.fit_seconds if estimator else cost.simulate_seconds
         is_made_again = estimator and not study.keeps_data
-        return seconds + (self._each(scenario, None) if is_made_again else 0)
+        return seconds + (self.each(scenario, None) if is_made_again else 0)

@@ -1,15 +1,19 @@
 """Workers: each serves one piece of work, in a process that can crash or be stopped alone."""
 
+import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from wildsim.errors import WildsimError
+from wildsim.paths import KERNEL_CACHE
 from wildsim.processes import Child, Launch, LostError, Process
 from wildsim.runner.warm_starts import FIXED_HASHING, WORK, fork_or_start
 from wildsim.study import DataSetBatch, Piece, Study, Task, Used
 
+_NUMBAS = "NUMBA_CACHE_DIR"
 _SERVING = "wildsim.runner.serving"
 
 
@@ -47,11 +51,17 @@ class PythonWorker:
 
     language = "its process"
 
-    def __init__(self, open_study: Callable[[], Study], timeout: float | None) -> None:
+    def __init__(
+        self, open_study: Callable[[], Study], timeout: float | None, numba_cache: Path | None
+    ) -> None:
         self._open_study = open_study
         self._timeout = timeout
         # JAX's pool of threads would otherwise span the whole node.
-        self.child = Child(_start, FIXED_HASHING | {"PJRT_NPROC": "1"})
+        environment = FIXED_HASHING | {"PJRT_NPROC": "1"}
+        if numba_cache:
+            environment[KERNEL_CACHE] = os.environ.get(KERNEL_CACHE, os.environ.get(_NUMBAS, ""))
+            environment[_NUMBAS] = str(numba_cache)
+        self.child = Child(_start, environment)
 
     def answers(
         self, task: Task, data: DataSetBatch | None, budget: Budget

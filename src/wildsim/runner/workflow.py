@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import secrets
+import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -23,10 +24,10 @@ from wildsim.runner.clusters import prepare_executor, uses_cluster
 from wildsim.runner.orphans import lead_local_jobs
 from wildsim.runner.plans import FOLDER, SUBMISSION, Plan, Submission, open_plan, require_results
 from wildsim.runner.progress_bar import ProgressBar, suits_terminal
-from wildsim.runner.receipts import Receipts
+from wildsim.runner.receipts import CHECK, Receipts
 from wildsim.runner.sizes import Sizes
 from wildsim.runner.warm_starts import DRAWING, FIXED_HASHING, REUSING_MEMORY, WORK, warm_up
-from wildsim.store import Store
+from wildsim.store import Findings, Store
 from wildsim.study import STANDARD_REPORT, Study
 
 
@@ -79,6 +80,9 @@ class Workflow:
             return [f"{study} has no estimators" if with_estimators else f"{study} has estimators"]
         return self._receipts(self._plan(study)).all
 
+    def check_inputs(self, study: str) -> list[str]:
+        return self._receipts(self._plan(study)).before_check
+
     def report_inputs(self, study: str) -> str:
         return f"{self._plan(study).store.results}/summary.parquet"
 
@@ -124,7 +128,7 @@ class Workflow:
             folder = plan.store.results.resolve()
             if store.tables.is_current(store.fingerprint):
                 summary = (folder / "summary.txt").read_text(encoding="utf-8")
-                print(f"\n{summary}\nTables: {folder}")
+                print(f"\n{summary}", *Findings(store).unchecked(), f"Tables: {folder}", sep="\n")
                 if store.report.is_current(plan.report_id):
                     print(f"Report: {folder / 'report.html'}")
                     for text in _warnings_in(folder / "report.html"):
@@ -190,7 +194,8 @@ class Workflow:
                 planner = lead_local_jobs(self._snakemake)
                 self._submission = self._submission._replace(planner=planner)
         self._mirrored.add(store.study.name)
-        undone, lines = self._receipts(plan).mirror_store()
+        forced = {rule.params.get("stage") for rule in dag.forcerules} - {None}
+        undone, lines = self._mirror(plan, is_forced=bool(forced))
         is_drawn = not undone and store.report.is_current(plan.report_id)
         if not (is_drawn or self._snakemake.dryrun):
             self._start_servers(store.study, works=bool(undone))
@@ -205,11 +210,35 @@ class Workflow:
             dag.forcefiles.add(f"{store.results}/summary.parquet")
         if not is_drawn:
             dag.forcefiles.add(f"{store.results}/report.html")
-        forced = {rule.params.get("stage") for rule in dag.forcerules} - {None}
         if store.study.settings.precision and "simulate" in forced:  # Its fitting jobs simulate.
             dag.forcefiles.update(self._receipts(plan).all)
         plans = {name: self._plans[name].id for name in self._mirrored}
         self._submission._replace(forced=sorted(forced), plans=plans).export()
+
+    def _mirror(self, plan: Plan, is_forced: bool) -> tuple[list[tuple[str, str]], list[str]]:
+        """Return the jobs to do and what to say, having seen to it that stored rows are checked.
+
+        With nothing else to do, the check is made at once, where that is allowed. As a job, it
+        would make Snakemake redo the tables, and every rule of a user's that reads them.
+        """
+        receipts = self._receipts(plan)
+        plugin = self._snakemake.executor_plugin
+        if not plugin or self._snakemake.dryrun or plugin.common_settings.touch_exec:
+            return receipts.mirror_store()
+        undone, lines = receipts.mirror_store(checks=uses_cluster(self._snakemake) or None)
+        if undone or is_forced or CHECK not in receipts.jobs:
+            return undone, lines
+        self._submission.export()
+        warm_up(WORK)
+        log = Path("logs", plan.store.study.name, plan.id, "check.log")
+        log.parent.mkdir(parents=True, exist_ok=True)
+        job = CHECK[0], plan.folder, CHECK[1], min(self._cores, self.max_threads), log
+        if subprocess.call([self.python, "-P", "-m", "wildsim.runner.jobs", *map(str, job)]):
+            raise SystemExit(1)
+        if plan.store.tables.is_current(plan.store.fingerprint):
+            findings = Findings(plan.store)
+            lines += [*(f"warning: {text}" for text in findings.warnings()), *findings.unchecked()]
+        return undone, lines
 
     def _start_servers(self, study: Study, works: bool) -> None:
         """Start the servers that jobs are forked from, if there is work to do on this machine.

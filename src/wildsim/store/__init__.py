@@ -13,14 +13,22 @@ if TYPE_CHECKING:
     from wildsim.store.collect import write_summary_csv as write_summary_csv
     from wildsim.store.costs import Costs as Costs
     from wildsim.store.costs import Spent as Spent
-    from wildsim.store.fingerprints import StudyCode as StudyCode
+    from wildsim.store.earlier import EarlierWork as EarlierWork
+    from wildsim.store.earlier import adopt as adopt
+    from wildsim.store.findings import Finding as Finding
+    from wildsim.store.findings import Findings as Findings
+    from wildsim.store.findings import Outcome as Outcome
+    from wildsim.store.findings import work_name as work_name
     from wildsim.store.fingerprints import code_digest as code_digest
     from wildsim.store.fingerprints import digest as digest
     from wildsim.store.gathering import Gathering as Gathering
     from wildsim.store.layout import UNDECLARED as UNDECLARED
+    from wildsim.store.layout import Part as Part
     from wildsim.store.layout import PartFolder as PartFolder
     from wildsim.store.layout import Store as Store
+    from wildsim.store.layout import WorkKey as WorkKey
     from wildsim.store.layout import analysis_manifest as analysis_manifest
+    from wildsim.store.layout import published_in as published_in
     from wildsim.store.layout import split as split
     from wildsim.store.overview import digits_for as digits_for
     from wildsim.store.overview import tabulate as tabulate
@@ -30,5 +38,7 @@ if TYPE_CHECKING:
     from wildsim.store.progress import progress_of as progress_of
     from wildsim.store.progress import superseded as superseded
     from wildsim.store.redo import rows_to_retry as rows_to_retry
+    from wildsim.store.stale import set_aside as set_aside
+    from wildsim.store.stale import stale_parts as stale_parts
 else:
     __getattr__, __dir__, __all__ = front_door(__name__, __file__)

@@ -14,13 +14,14 @@ import pyarrow.csv
 from wildsim.files import UNFINISHED, as_text_cell, atomically, remove, write_text
 from wildsim.paths import EXPORT
 from wildsim.store import parquet
+from wildsim.store.findings import Findings
 from wildsim.store.gathering import Gathering
-from wildsim.store.layout import Store, analysis_manifest
+from wildsim.store.layout import Store, WorkKey, analysis_manifest
 from wildsim.store.rows import Tables
-from wildsim.study import Used, Work
+from wildsim.study import Used
 
 
-def collect(store: Store, note: Callable[[Work, Used], None]) -> None:
+def collect(store: Store, note: Callable[[WorkKey, Used], None]) -> None:
     """Write every table.
 
     The record of what was published is written last, so that a job which is killed leaves none.
@@ -60,8 +61,8 @@ def collect(store: Store, note: Callable[[Work, Used], None]) -> None:
         summary = gathering.with_factors(summaries)
         append({"summary": summary, "scenarios": gathering.scenarios()})
 
-    for work in store.study.measures.values():
-        note(work, gathering.scorer.used)
+    for name in store.study.measures:
+        note(WorkKey("measures", name), gathering.scorer.used)
     write_summary_csv(store.results / "summary.csv", summary)
     write_text(store.results / "summary.txt", gathering.overview(summary))
     files = [f"{name}.parquet" for name in writers] + ["summary.csv", "summary.txt"]
@@ -70,7 +71,8 @@ def collect(store: Store, note: Callable[[Work, Used], None]) -> None:
     folders += [store.fits(*group) for group in store.groups]
     used = [str(part.path.relative_to(store.root)) for folder in folders for part in folder.parts]
     paths = [store.results / file for file in files]
-    found = {"remarks": gathering.remarks(), "failure": gathering.failure()}
+    found: dict[str, object] = {"remarks": gathering.remarks(), "failure": gathering.failure()}
+    found |= {"checks": Findings(store).statements(), "doubts": Findings(store).warnings()}
     store.tables.write(store.fingerprint, paths, parts=used, **found)
 
 

@@ -26,6 +26,10 @@ from wildsim.store.sources import (
 from wildsim.study import Function, Study, Work, is_library, loaded, texts_in
 from wildsim.versions import installed_version
 
+SETTINGS = "the settings"
+# A user's own work depends on this, and not on wildsim's source. Raise it only if the same code and
+# seed are to give other rows, since that redoes everyone's work.
+CONTRACT_VERSION = "1"
 Ingredients = dict[str, str | None]  # a digest or a version, by the name that a user knows
 
 
@@ -51,7 +55,7 @@ class StudyCode:
         self._footprint = cache(lambda bridge, given=(): bridge.footprint(given))
         self.dependencies = cache(self._dependencies)
         self._is_users = cache(lambda *key: _has_users_code(self.dependencies(*key, ())))
-        self._labelled = cache(lambda *key: _labelled(self.dependencies(*key)))
+        self._labelled = cache(self._label)
 
     def ingredients(self, work: Work, roots: tuple[Name, ...], *given: object) -> Ingredients:
         """Return the digests and versions of the settings, code and packages that the work uses.
@@ -61,20 +65,21 @@ class StudyCode:
         """
         values = [*given, work.options] if work.depends_on is None else work.depends_on
         name = work.function if isinstance(work.function, str) else ""
+        is_own = self.is_users(work) and not work.is_wildsims
         try:
-            found = {"the settings": digest(name, values), **self._labelled(*_key(work), roots)}
+            found = {SETTINGS: digest(name, values), **self._labelled(*_key(work), roots, is_own)}
         except ValueError as error:
             cause = "settings and options must be numbers, text, lists, dicts or arrays"
             raise SettingsError(f"{self._study.file}: {cause} ({error})") from None
         for bridge in work.bridges:
             files, versions, options = self._footprint(bridge, texts_in(_plain(values)))
-            found["the settings"] = digest(found["the settings"], options)
+            found[SETTINGS] = digest(found[SETTINGS], options)
             for path, text in files.items():
                 is_ours = is_library(str(path)) and path.is_relative_to(PACKAGE)
                 label = "wildsim" if is_ours else path.name
                 found[label] = digest(found.get(label), text)
             found |= {f"the version of {name}": one for name, one in versions.items()}
-        return found
+        return found | ({"wildsim": CONTRACT_VERSION} if is_own else {})
 
     def of_work(self, work: Work) -> Dependencies:
         """Return the files and packages that the work and its bridges are known to use."""
@@ -89,7 +94,15 @@ class StudyCode:
         return bool(work.bridges) or self._is_users(*_key(work))
 
     def digest(self, function: Function) -> str:
-        return digest(self._labelled(*_key(Work(function)), ()))
+        return digest(self._labelled(*_key(Work(function)), (), False))
+
+    def _label(self, module: str, files: tuple, roots: tuple, is_own: bool) -> Ingredients:
+        found = self.dependencies(module, files, roots)
+        if is_own:  # Of the libraries that wildsim brings, only NumPy draws a user's numbers.
+            sources = [one for path, one in found.files.items() if path not in found.own]
+            named = {name.partition(".")[0] for one in sources for name in [*one.imports, module]}
+            found = found._replace(packages=found.packages & named | {"numpy"})
+        return _labelled(found)
 
     def _dependencies(self, module: str, files: tuple, roots: tuple[Name, ...]) -> Dependencies:
         """Return the source files and packages that `module`, `files` and the study's file need.

@@ -10,6 +10,7 @@ import pyarrow as pa
 from wildsim.measures import Scorer, is_null, stopping
 from wildsim.store import parts
 from wildsim.store.factors import level_columns
+from wildsim.store.findings import Findings
 from wildsim.store.layout import Store
 from wildsim.store.overview import overview
 from wildsim.store.parquet import labels, numbers
@@ -124,7 +125,7 @@ class Gathering:
         """Return the warnings about the study and about the groups that have been read."""
         study = self._study
         truths = self._names[None]
-        found = list(study.remarks)
+        found = [*Findings(self._store).warnings(), *study.remarks]
         for estimator, names in self._names.items():
             if estimator and names:
                 found += _unmatched(estimator, list(names), list(truths))

@@ -7,7 +7,7 @@ its replicates. So the store alone says what is done, whatever Snakemake remembe
 import os
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from wildsim.config import run_keys
 from wildsim.files import slug
 from wildsim.paths import PACKAGE
 from wildsim.store.fingerprints import (
+    SETTINGS,
     Ingredients,
     StudyCode,
     code_digest,
@@ -28,6 +29,14 @@ from wildsim.versions import FORMAT_VERSION
 
 UNDECLARED = "what it reads"
 _PART_NAME = re.compile(r"(\d+)-(\d+)\.parquet")
+
+
+class WorkKey(NamedTuple):
+    """One scenario, estimator, measure or analysis of a study."""
+
+    kind: str  # the study's attribute, such as "estimators"
+    name: str
+    scenario: str | None = None  # only for an estimator that is a scenario's own
 
 
 class Part(NamedTuple):
@@ -111,7 +120,9 @@ class Store:
 
     study: Study
     results: Path  # results/<study>
-    planned_generation: str | None = None  # A job keeps to the one that its run began with.
+    # These are found as they are needed, by the key of each piece of work's notes on undeclared
+    # inputs. A job is given those that its run began with.
+    generations: dict[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def root(self) -> Path:
@@ -133,8 +144,55 @@ class Store:
 
     def fits(self, scenario: str, estimator: str) -> PartFolder:
         scenario_folder = self.root / "fits" / self._folder_name("scenarios", scenario)
-        own = scenario if estimator in self.study.scenarios[scenario].estimators else None
-        return PartFolder(scenario_folder / self._folder_name("estimators", estimator, own))
+        return PartFolder(scenario_folder / self._folder_name(*self.key_of(scenario, estimator)))
+
+    def rows_of(self, scenario: str, estimator: str | None) -> PartFolder:
+        """Return the folder of an estimator's fits, or of the data sets if it is None."""
+        return self.fits(scenario, estimator) if estimator else self.data(scenario)
+
+    def all_fits_to(self, data: PartFolder) -> list[PartFolder]:
+        """Return every folder of fits to these data sets, whichever estimator made them."""
+        return list(map(PartFolder, sorted((self.root / "fits" / data.folder.name).glob("*"))))
+
+    def key_of(self, scenario: str, estimator: str | None) -> WorkKey:
+        if not estimator:
+            return WorkKey("scenarios", scenario)
+        is_own = estimator in self.study.scenarios[scenario].estimators
+        return WorkKey("estimators", estimator, scenario if is_own else None)
+
+    def work_of(self, key: WorkKey) -> Any:
+        kind, name, scenario = key
+        return self.study.estimator(scenario, name) if scenario else getattr(self.study, kind)[name]
+
+    @property
+    def chosen_work(self) -> list[str | None]:
+        """The pieces of work that make rows: None for the simulator, and the chosen estimators."""
+        return [None, *self.study.chosen_estimators] if self.study.scenarios else []
+
+    @property
+    def chosen_keys(self) -> list[WorkKey]:
+        """Every chosen scenario and estimator, and every measure and analysis."""
+        study = self.study
+        keys = [self.key_of(s, name) for name in self.chosen_work for s in study.chosen_scenarios]
+        keys += [
+            WorkKey(kind, k) for kind in ("measures", "analyses") for k in getattr(study, kind)
+        ]
+        return list(dict.fromkeys(keys))
+
+    @cached_property
+    def users_work(self) -> list[str | None]:
+        """Those of `chosen_work` that run a user's code."""
+        scenarios = self.study.chosen_scenarios
+        return [
+            name
+            for name in self.chosen_work
+            if any(self.code.is_users(self.work_of(self.key_of(s, name))) for s in scenarios)
+        ]
+
+    def version_of(self, estimator: str | None, scenario: str | None = None) -> str:
+        """Return a name for the present code of a piece of work and all that it reads."""
+        notes = self.notes_key(self.key_of(scenario or self.study.chosen_scenarios[0], estimator))
+        return f"{notes}-{self.generation(notes)}"
 
     def may_retry(self, folder: PartFolder) -> bool:
         return self.study.settings.retry_failed or folder.time_limit_marker.exists()
@@ -147,7 +205,7 @@ class Store:
 
     @property
     def tables(self) -> Manifest:
-        return Manifest(self.root / "published.json", self.results)
+        return published_in(self.results)
 
     @property
     def report(self) -> Manifest:
@@ -162,7 +220,7 @@ class Store:
             [self.fits(*group).folder.name for group in self.groups],
             {name: self.ingredients("measures", name) for name in study.measures},
             [study.factors, study.settings.alpha, study.settings.precision, study.remarks],
-            study.trust.null_value,
+            [study.trust.null_value, study.verifies],
             sorted(self.analysis(name).name for name in study.analyses),
             study.settings.replicates,
             study.headline_estimands,
@@ -177,31 +235,51 @@ class Store:
     def undeclared(self) -> UndeclaredInputs:
         return UndeclaredInputs(self.results, self.study.file.parent)
 
-    @cached_property
-    def generation(self) -> str:
-        """The name of the current set of notes on undeclared inputs; see undeclared.py."""
-        return self.planned_generation or self.undeclared.current_generation()
+    def notes_key(self, key: WorkKey) -> str:
+        """Return the name of the notes on what this work read undeclared; see undeclared.py.
+
+        All scenarios with one simulator share them, as do all settings of one estimator.
+        """
+        name = "simulator" if key.kind == "scenarios" else key.name
+        code = {k: one for k, one in self._declared(*key).items() if k != SETTINGS}
+        return f"{slug(name)}-{digest(key.kind, name, code)}"
+
+    def generation(self, notes_key: str) -> str:
+        if notes_key not in self.generations:
+            self.generations[notes_key] = self.undeclared.current_generation(notes_key)
+        return self.generations[notes_key]
 
     def ingredients(self, kind: str, name: str, scenario: str | None = None) -> Ingredients:
         """Return all that one scenario, estimator, measure or analysis of the study depends on."""
         study = self.study
-        seed = {"the seed": str(self.study.settings.seed)}
-        work: Any = study.estimator(scenario, name) if scenario else getattr(study, kind)[name]
-        if kind == "scenarios":
-            found = self.code.ingredients(work, ("simulate", "Settings", "setup"), work.settings)
-            if study.settings.common_random_numbers:
-                seed["common_random_numbers"] = "true"
-        elif kind in ("estimators", "measures"):
-            roots = (kind.upper(), work.stem or name), (kind.upper(), None), "setup"
-            found = self.code.ingredients(work, roots)
-            seed = {}
-        else:
-            of_the_run = run_keys(type(study.settings))
-            own = {name: value for name, value in study.settings if name not in of_the_run}
-            found = self.code.ingredients(work, (), own)
-        if study.isolates and kind in ("scenarios", "estimators") and self.code.is_users(work):
-            seed["isolate"] = "true"
-        return found | seed | ({UNDECLARED: self.generation} if self.code.is_users(work) else {})
+        key = WorkKey(kind, name, scenario)
+        found = dict(self._declared(*key))
+        if kind in ("scenarios", "analyses"):
+            found["the seed"] = str(study.settings.seed)
+        if kind == "scenarios" and study.settings.common_random_numbers:
+            found["common_random_numbers"] = "true"
+        if self.code.is_users(self.work_of(key)):
+            found[UNDECLARED] = self.generation(self.notes_key(key))
+            if study.isolates and kind in ("scenarios", "estimators"):
+                found["isolate"] = "true"
+        return found
+
+    @cached_property
+    def _declared(self) -> Callable[..., Ingredients]:
+        def declared(kind: str, name: str, scenario: str | None) -> Ingredients:
+            work = self.work_of(WorkKey(kind, name, scenario))
+            if kind == "scenarios":
+                return self.code.ingredients(work, ("simulate", "Settings", "setup"), work.settings)
+            if kind in ("estimators", "measures"):
+                roots = (kind.upper(), work.stem or name), (kind.upper(), None), "setup"
+                return self.code.ingredients(work, roots)
+            settings = self.study.settings
+            of_the_run = run_keys(type(settings))
+            return self.code.ingredients(
+                work, (), {k: x for k, x in settings if k not in of_the_run}
+            )
+
+        return cache(declared)
 
     @cached_property
     def _folder_name(self) -> Callable[..., str]:
@@ -210,6 +288,11 @@ class Store:
             return f"{slug(name)}-{digest(FORMAT_VERSION, self.study.name, name, ingredients)}"
 
         return cache(folder_name)
+
+
+def published_in(results: Path) -> Manifest:
+    """Return the manifest of the tables in results/<study>."""
+    return Manifest(results / "store" / "published.json", results)
 
 
 def analysis_manifest(folder: Path) -> Manifest:

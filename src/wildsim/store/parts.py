@@ -14,6 +14,7 @@ from wildsim.files import write_text
 from wildsim.store import packed_columns, parquet
 from wildsim.store.layout import PartFolder
 from wildsim.study import (
+    ERROR,
     PACKED,
     PER_FIT,
     TIMED_OUT,
@@ -151,6 +152,21 @@ def read_labels(folder: PartFolder, replicates: range, column: str) -> list[str 
     """Return one stored column of text, such as "status", with an entry for each replicate."""
     tables = _read(folder, replicates, [column])
     return [label for table, _, _ in tables for label in _labels(table, column)]
+
+
+def read_origins(
+    folder: PartFolder, replicates: range
+) -> tuple[list[str | None], np.ndarray, dict[str, Any]]:
+    """Return the errors and the seconds of some rows of one part, and that part's metadata."""
+    ((table, metadata, _),) = _read(folder, replicates, ["status", "reason", "error", "seconds"])
+    if "status" not in table:
+        return _labels(table, "error"), _stored_seconds(table), metadata
+    pairs = zip(_labels(table, "status"), _labels(table, "reason"), strict=True)
+    return (
+        [why if status == ERROR else None for status, why in pairs],
+        _stored_seconds(table),
+        metadata,
+    )
 
 
 def read_seconds(folder: PartFolder, replicates: range) -> np.ndarray:

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from wildsim.errors import StoreError
 from wildsim.store import parquet
 from wildsim.store.layout import Part, PartFolder, Store
-from wildsim.store.parts import read_labels
-from wildsim.study import ERROR, TIMED_OUT, timed_out
+from wildsim.store.parts import read_origins
+from wildsim.study import SIMULATION_FAILED, TIMED_OUT, timed_out
 
 
 def rows_to_retry(store: Store, folder: PartFolder, part: Part) -> list[int]:
@@ -21,20 +21,10 @@ def rows_to_retry(store: Store, folder: PartFolder, part: Part) -> list[int]:
     With `retry_failed` that is all of them, and otherwise those that timed out under another limit.
     """
     settings = store.study.settings
-    is_fit = folder.folder.parent.name != "data"
-    alone = folder.holding_only(part)
-    try:
-        reasons = read_labels(alone, part.replicates, "reason" if is_fit else "error")
-        statuses = (
-            read_labels(alone, part.replicates, "status") if is_fit else [ERROR] * len(reasons)
-        )
-    except StoreError:  # A damaged part is rebuilt when it is read.
-        return []
     limit = timed_out(settings.fit_timeout)
     return [
         replicate
-        for replicate, status, reason in zip(part.replicates, statuses, reasons, strict=True)
-        if status == ERROR and reason
+        for replicate, reason in _errors(folder, part).items()
         if settings.retry_failed or (TIMED_OUT in reason and not reason.endswith(limit))
     ]
 
@@ -58,12 +48,35 @@ def discard(
     for folder in folders:
         for part in _parts_in(folder, chunk) if everything or store.may_retry(folder) else []:
             rows = part.replicates if everything else rows_to_retry(store, folder, part)
-            if rows and stage == "simulate":
-                # The fits to these data sets are removed first, whichever estimator made them.
-                for fits in map(PartFolder, store.root.glob(f"fits/{folder.folder.name}/*")):
-                    for fitted in _parts_in(fits, part.replicates):
-                        _remove_rows(store, fits, fitted, set(rows))
-            _remove_rows(store, folder, part, set(rows))
+            _discard_rows(store, folder, part, set(rows))
+
+
+def discard_errors(store: Store, folder: PartFolder) -> int:
+    """Remove the rows that ended in an error of their own, and return how many there were."""
+    count = 0
+    for part in folder.parts:
+        errors = _errors(folder, part).items()
+        rows = {row for row, reason in errors if not reason.startswith(SIMULATION_FAILED)}
+        _discard_rows(store, folder, part, rows)
+        count += len(rows)
+    return count
+
+
+def _errors(folder: PartFolder, part: Part) -> dict[int, str]:
+    try:
+        reasons, *_ = read_origins(folder.holding_only(part), part.replicates)
+    except StoreError:  # A damaged part is rebuilt when it is read.
+        return {}
+    return {row: reason for row, reason in zip(part.replicates, reasons, strict=True) if reason}
+
+
+def _discard_rows(store: Store, folder: PartFolder, part: Part, rows: set[int]) -> None:
+    if rows and folder.folder.parent.name == "data":
+        # The fits to these data sets are removed first, whichever estimator made them.
+        for fits in store.all_fits_to(folder):
+            for fitted in _parts_in(fits, part.replicates):
+                _remove_rows(store, fits, fitted, rows)
+    _remove_rows(store, folder, part, rows)
 
 
 def _parts_in(folder: PartFolder, wanted: range) -> list[Part]:

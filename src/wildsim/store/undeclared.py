@@ -1,8 +1,8 @@
 """Files and packages that a user's code turned out to use, which its text does not show.
 
-Jobs note them, with their digests, before they store a result. The notes of all results that may be
-pooled lie in one folder, a generation. If a noted file or package changes, a new generation begins,
-and the earlier results are not reused.
+Jobs note them, with their digests, before they store a result. Each piece of work has notes of its
+own. Those of all its results that may be pooled lie in one folder, a generation. If a noted file or
+package changes, a new generation begins, and the earlier results are not reused.
 """
 
 import json
@@ -22,6 +22,8 @@ from wildsim.study import Used
 from wildsim.versions import installed_version
 
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/bin", "/lib", "/run", "/var/cache", "/System")
+# A file outside the study may move with it or stay, so its key has both paths, with this between.
+_OR = "\0"
 _BUILT = (".pyc", ".nbi", ".nbc")
 
 
@@ -30,23 +32,30 @@ class UndeclaredInputs:
     results: Path  # results/<study>
     study_folder: Path
 
-    def current_generation(self) -> str:
+    def current_generation(self, work: str) -> str:
         """Return the name of a generation whose notes are all still true, or else a new name."""
-        names = sorted(folder.name for folder in self._root.glob("*/"))
+        names = sorted(folder.name for folder in (self._root / work).glob("*/"))
         present = cache(self._present)
         for name in names:
-            if all(present(key) == noted for key, noted in self._notes(name)):
+            if all(present(key) == noted for key, noted in self._notes(work, name)):
                 return name
-        keys = {key for name in names for key, _ in self._notes(name)}
+        keys = {key for name in names for key, _ in self._notes(work, name)}
         return digest(names, {key: present(key) for key in keys})
 
-    def changed(self, generation: str) -> list[str]:
+    def changed(self, work: str, generation: str) -> list[str]:
         """Return the names of the files and packages that differ from this generation's notes."""
-        keys = {key for key, noted in self._notes(generation) if self._present(key) != noted}
-        return sorted(key.replace("package:", "the version of ").split(":", 1)[-1] for key in keys)
+        keys = {key for key, noted in self._notes(work, generation) if self._present(key) != noted}
+        names = (key.partition(_OR)[0].replace("package:", ":the version of ") for key in keys)
+        return sorted(name.partition(":")[2] for name in names)
 
     def note(
-        self, generation: str, used: Used, known: Dependencies, start: range, warn: Callable
+        self,
+        work: str,
+        generation: str,
+        used: Used,
+        known: Dependencies,
+        start: range,
+        warn: Callable,
     ) -> None:
         """Record in the generation the files and packages that were `used` but are not `known`.
 
@@ -72,7 +81,7 @@ class UndeclaredInputs:
                 elif path.is_file() or not (existed or path.exists()):
                     keys.append(key)
         if notes := {key: self._present(key) for key in keys}:
-            write_text(self._root / generation / f"{digest(notes)}.json", json.dumps(notes))
+            write_text(self._root / work / generation / f"{digest(notes)}.json", json.dumps(notes))
 
     @property
     def _root(self) -> Path:
@@ -100,7 +109,7 @@ class UndeclaredInputs:
             return None
         if path.is_relative_to(scratch) and not self.study_folder.is_relative_to(scratch):
             return None
-        return f"study:{os.path.relpath(path, self.study_folder)}"
+        return f"study:{os.path.relpath(path, self.study_folder)}{_OR}{path}"
 
     def _present(self, key: str) -> str | None:
         """Return the present version of a package or digest of a file, or None if it is absent."""
@@ -108,12 +117,13 @@ class UndeclaredInputs:
         if kind == "package":
             return installed_version(name)
         with suppress(OSError, KeyError):
-            if (path := self._bases[kind] / name).is_file():
-                return read_source(path).digest
+            for path in (self._bases[kind] / one for one in name.split(_OR)):
+                if path.is_file():
+                    return read_source(path).digest
         return None
 
-    def _notes(self, generation: str) -> Iterator[tuple[str, str | None]]:
-        for path in (self._root / generation).glob("*.json"):
+    def _notes(self, work: str, generation: str) -> Iterator[tuple[str, str | None]]:
+        for path in (self._root / work / generation).glob("*.json"):
             try:
                 yield from json.loads(path.read_text()).items()
             except (ValueError, AttributeError):

@@ -39,7 +39,6 @@ if TYPE_CHECKING:
     from wildsim.study.failures import keeping_warnings as keeping_warnings
     from wildsim.study.failures import kind_of as kind_of
     from wildsim.study.failures import pauses as pauses
-    from wildsim.study.failures import refuse_machine_fault as refuse_machine_fault
     from wildsim.study.failures import refusing as refusing
     from wildsim.study.failures import timed_out as timed_out
     from wildsim.study.failures import untimed as untimed
@@ -90,6 +89,7 @@ if TYPE_CHECKING:
     from wildsim.study.results import wald_p_values as wald_p_values
     from wildsim.study.seeds import Streams as Streams
     from wildsim.study.watching import Used as Used
+    from wildsim.study.watching import forget_edited_modules as forget_edited_modules
     from wildsim.study.watching import forget_written as forget_written
     from wildsim.study.watching import is_installed as is_installed
     from wildsim.study.watching import is_library as is_library

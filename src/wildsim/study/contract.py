@@ -272,6 +272,10 @@ class Study:
         return self._switch("isolate")
 
     @cached_property
+    def verifies(self) -> bool:
+        return self._switch("verify")
+
+    @cached_property
     def keeps_data(self) -> bool:
         return self._switch("keep_data")
 

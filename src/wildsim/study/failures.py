@@ -17,8 +17,6 @@ VERBOSE = "WILDSIM_TRACEBACKS"  # If this is set in the environment, tracebacks 
 SIMULATION_FAILED = "the simulation failed: "
 TIMED_OUT = "timed out: it passed the fit_timeout of "
 _FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EROFS, errno.ESTALE, errno.EFBIG
-# Faults are known by their words, which survive R, other programs and a user's own `except`.
-_FAULT_WORDS = (*map(os.strerror, _FAULTS), "Too many open files", "database or disk is full")
 _MOST_WARNINGS = 5  # different ones, for one fit
 
 _thread = threading.local()
@@ -53,12 +51,12 @@ def describe(error: BaseException) -> str:
     if isinstance(error, FatalError):
         raise error
     if isinstance(error, ProgramError):
-        refuse_machine_fault(str(error))
         return _one_line(error)
     if os.environ.get(VERBOSE):
         traceback.print_exception(error)
-    for one in filter(None, (error, error.__cause__, error.__context__)):
-        refuse_machine_fault(f"{one} {getattr(one, 'stderr', None) or ''}")
+    for one in (error, error.__cause__, error.__context__):
+        if isinstance(one, OSError) and one.errno in _FAULTS:
+            raise MachineError(_one_line(one))
     frames = traceback.extract_tb(error.__traceback__)
     package = str(Path(__file__).parents[1])
     own = [f for f in frames if "-packages" not in f.filename and package not in f.filename]
@@ -78,12 +76,6 @@ def how_it_ended(exit_code: int) -> str:
     name = next((one.name for one in signal.Signals if one == -exit_code), f"signal {-exit_code}")
     hint = ", as when memory runs out" if name == "SIGKILL" else ""
     return f"was ended by {name}{hint}"
-
-
-def refuse_machine_fault(text: str | None) -> None:
-    """Raise a `MachineError` if the text tells of a fault such as a full disk."""
-    if text and any(words in text for words in _FAULT_WORDS):
-        raise MachineError(_one_line(text))
 
 
 @contextmanager

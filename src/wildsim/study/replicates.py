@@ -15,7 +15,7 @@ from wildsim.study.batches import (
     join_fits,
 )
 from wildsim.study.contract import Estimator, Scenario, Study
-from wildsim.study.failures import SIMULATION_FAILED, describe, refuse_machine_fault, take_warnings
+from wildsim.study.failures import SIMULATION_FAILED, describe, take_warnings
 from wildsim.study.results import ERROR, OK, Fit
 from wildsim.study.seeds import Streams
 
@@ -154,8 +154,6 @@ def _attempt(work: Any, rngs: Streams, data: DataSetBatch | None, row: int) -> t
         piece = Piece.failed(describe(error), data is not None)._replace(warnings=take_warnings())
     if "numba" in sys.modules and not (had_numba or work.is_wildsims):
         return _attempt(work, rngs[:], data, row)  # Only now can its generators be seeded.
-    for text in [piece.warnings, *piece.errors]:
-        refuse_machine_fault(text)
     return piece, bool(before) and before != global_states()
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class Used(NamedTuple):
 
 _watches: list[Used] = []
 _written: set[str] = set()
+_sources: dict[str, bytes] = {}  # of the local modules, as they were imported
 
 
 @contextmanager
@@ -85,6 +87,17 @@ def unwatched() -> Iterator[None]:
         yield
     finally:
         _watches[:0] = paused
+
+
+def forget_edited_modules() -> None:
+    """Have the local modules imported anew, if any of them has been edited since its import."""
+    paths = {path: Path(path) for path in _sources}
+    with unwatched():
+        if all(x.is_file() and x.read_bytes() == _sources[name] for name, x in paths.items()):
+            return
+    _sources.clear()
+    for name in local_modules:
+        sys.modules.pop(name, None)
 
 
 def is_library(path: str) -> bool:
@@ -160,4 +173,5 @@ class _Finder:
 class _UncachedLoader(SourceFileLoader):
     def get_code(self, fullname: str) -> CodeType:
         """Compile the source anew, as Python's bytecode cache trusts a file's date and size."""
-        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+        source = _sources[self.path] = self.get_data(self.path)
+        return compile(source, self.path, "exec", dont_inherit=True)

@@ -4,7 +4,6 @@ MOST_WARNINGS <- 5 # different ones, for one call; and as many messages
 STATE_SIZE <- 626 # of .Random.seed
 data_set <- NULL # what the present call simulated, as bytes
 ignores_stream <- NULL
-last_simulation <- NULL
 
 describe <- function(condition) {
   call <- conditionCall(condition)
@@ -114,9 +113,7 @@ make_calls <- function(path, role, seeds, first_name, firsts, shared, by_positio
 
 # Keep a simulation's data set for the answer, in bytes that Python stores without reading them.
 set_data_aside <- function(value, seed) {
-  now <- list(globalenv()$.Random.seed, value)
-  if (identical(now, last_simulation$result) && !identical(seed, last_simulation$seed)) ignores_stream <<- TRUE
-  last_simulation <<- list(seed = seed, result = now)
+  if (is_frozen(value, seed)) ignores_stream <<- TRUE
   if (typeof(value) != "list" || !any(names(value) == "observed")) {
     data_set <<- as_bytes(structure(list(), names = character()))
     return(value)

@@ -44,6 +44,25 @@ unpack <- function(x) {
   if (is_table) data.table::setalloccol(x) else x
 }
 
+# Return all that an object holds as plain lists, so that Python can compare two. No method is called.
+open_up <- function(x, depth = 0) {
+  more <- attributes(x)
+  more <- more[setdiff(names(more), c("srcref", ".Environment"))]
+  contents <- switch(
+    typeof(x),
+    logical = , integer = , double = , character = `attributes<-`(x, NULL),
+    complex = c(Re(x), Im(x)),
+    raw = as.integer(x),
+    list = , pairlist = lapply(unclass(x), open_up, depth),
+    closure = , language = , symbol = , expression = deparse(`attributes<-`(x, NULL)),
+    # An environment may hold itself.
+    environment = if (depth < 2 && !nzchar(environmentName(x))) {
+      lapply(as.list.environment(x, sorted = TRUE), open_up, depth + 1)
+    }
+  )
+  if (length(more)) list(value = contents, attributes = lapply(more, open_up, depth)) else contents
+}
+
 # The words that follow the error of a call whose data lost a pointer.
 pointer_hint <- function() {
   if (is.null(pointer_class)) return("")

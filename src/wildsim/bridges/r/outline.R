@@ -23,6 +23,9 @@ is_method <- function(name) {
   make.names(name) != name || any(vapply(generics, exists, NA, globalenv(), mode = "function"))
 }
 
+# Text may be a formula, or other code.
+words_in <- function(text) unlist(strsplit(text[validEnc(text)], "[^[:alnum:]._]+"))
+
 package_named <- function(code, by) {
   if (!head_of(code) %in% by || length(code) < 2 || "character.only" %in% names(code)) return(NULL)
   quoted <- head_of(code) %in% c("requireNamespace", "loadNamespace")
@@ -42,7 +45,7 @@ unit <- function(code, binds = character(), key = character()) {
     text = paste(c(key, deparse(code, control = exactly)), collapse = "\n"),
     binds = binds, key = key, needed = needed,
     optional = union(tested, gather(code, function(x) package_named(x, "requireNamespace"))),
-    names = gather(code, function(x) if (is.name(x) || is.character(x)) as.character(x))
+    names = gather(code, function(x) if (is.name(x)) as.character(x) else if (is.character(x)) c(x, words_in(x)))
   )
 }
 
@@ -57,7 +60,7 @@ units_of <- function(code) {
   if (head_of(target) == "$" && deparse(target[[2]])[1] %in% LISTS) {
     return(list(unit(value, deparse(target[[2]]), as.character(target[[3]]))))
   }
-  binds <- name %in% DECLARED || (nzchar(name) && head_of(value) == "function" && !is_method(name))
+  binds <- name %in% DECLARED || (nzchar(name) && !is_method(name))
   list(if (binds) unit(call("<-", target, value), name) else unit(code))
 }
 

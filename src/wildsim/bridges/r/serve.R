@@ -21,6 +21,7 @@ local(envir = new.env(parent = baseenv()), {
   load_file <- function(path, text) {
     setwd(dirname(path))
     watch_files()
+    watch_seeding()
     seed_forks()
     set.seed(1) # Whatever the top level draws must be the same in every process.
     lines <- strsplit(text, "\r\n|\r|\n")[[1]]
@@ -35,6 +36,7 @@ local(envir = new.env(parent = baseenv()), {
     load = single(load_file),
     outline = single(function(...) include("outline.R", new.env(parent = baseenv()))$outline(...)),
     save = single(function(value, path) saveRDS(unpack(value), path)),
+    open_up = single(function(value) open_up(unpack(value))),
     calls = make_calls
   ))
 })

@@ -1,7 +1,10 @@
 # Each call starts alike: from the options, sinks, folder and kind of generator that loading left.
 
 DEFAULT_KIND <- 10403L # the first number of .Random.seed, which says what generators are in use
+unwatched_set_seed <- set.seed
 start <- NULL
+reseeded <- NULL
+last_simulation <- NULL
 forks <- 0 # made by the parallel package in the present call
 
 copy_options <- function() as.pairlist(as.list(.Options))
@@ -31,9 +34,10 @@ restore_state <- function(packages) {
 # `state` is a whole state of R's default generators. Another kind takes what it needs from that.
 seed_call <- function(state) {
   forks <<- 0
+  reseeded <<- NULL
   if (!is.null(start$seed)) {
     assign(".Random.seed", start$seed, globalenv())
-    set.seed(state[3]) # This also clears what the Box-Muller method keeps between draws.
+    unwatched_set_seed(state[3]) # This also clears what the Box-Muller method keeps between draws.
     own <- globalenv()$.Random.seed
     generator <- own[1] %% 100L
     if (generator == 3L) own[-1] <- state[-1] # Mersenne-Twister
@@ -42,6 +46,26 @@ seed_call <- function(state) {
   }
   global <- globalenv()
   global$.Random.seed <- state
+}
+
+# Note the generator's state when a function that called set.seed() returns.
+watch_seeding <- function() {
+  leave <- function() reseeded <<- globalenv()$.Random.seed
+  note <- function(frame) {
+    is_function <- any(vapply(sys.frames(), identical, NA, frame))
+    if (is_function) do.call(on.exit, list(as.call(list(leave)), add = TRUE), envir = frame)
+  }
+  insert_into_base("set.seed", as.call(list(note, quote(parent.frame()))))
+}
+
+# Return whether set.seed() has frozen a simulation's noise. Two replicates then leave the generator
+# alike, and either their results are the same, or a helper set the seed and its caller drew on.
+is_frozen <- function(value, seed) {
+  before <- last_simulation
+  state <- globalenv()$.Random.seed
+  last_simulation <<- if (!is.null(reseeded)) list(seed = seed, words = state[3:7], value = value)
+  if (is.null(reseeded) || !identical(state[3:7], before$words) || identical(seed, before$seed)) return(FALSE)
+  identical(value, before$value) || !identical(state, reseeded)
 }
 
 # mclapply() seeds its forks from the clock, unless the generator is L'Ecuyer's. Seed them from the call.

@@ -10,13 +10,18 @@ note_file <- function(path, mode) {
   }
 }
 
+# Have a function of base R make this call before its own work.
+insert_into_base <- function(name, first) {
+  watched <- get(name, baseenv())
+  body(watched) <- call("{", first, body(watched))
+  unlockBinding(name, baseenv())
+  assign(name, watched, baseenv())
+}
+
 # Every reader in base R comes through one of these.
 watch_files <- function() {
   for (name in c("file", "gzfile", "bzfile", "xzfile")) {
-    watched <- get(name, baseenv())
-    body(watched) <- call("{", as.call(list(note_file, quote(description), quote(open))), body(watched))
-    unlockBinding(name, baseenv())
-    assign(name, watched, baseenv())
+    insert_into_base(name, as.call(list(note_file, quote(description), quote(open))))
   }
 }
 

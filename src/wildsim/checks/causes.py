@@ -1,0 +1,118 @@
+"""Redo some stored rows, and if one differs, find out why."""
+
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from typing import Any
+
+from wildsim.checks.differences import Difference, difference, processor
+from wildsim.checks.samples import StoredRow
+from wildsim.store import Finding, Outcome, parts
+from wildsim.study import ERROR, TIMED_OUT, FitBatch, join_data_sets, join_fits
+
+Redo = Callable[[Sequence[StoredRow]], Generator[Any, None, None]]
+"""Yields a batch of one row for each of these, made one after another in one fresh process."""
+
+# Rows agree if they differ by less than this share of the spread over replicates. The second holds
+# for rows from another processor, whose rounding an optimiser can enlarge.
+_SAME_PROCESSOR = 1e-4
+_ANY_PROCESSOR = 0.02
+_PEERS = 100  # on each side of a row; its spread is judged from them
+# Some programs seed themselves from a clock that ticks once a second.
+_TICK_SECONDS = 1.05
+
+
+class _Comparison:
+    """One stored row, against which others are measured."""
+
+    def __init__(self, row: StoredRow) -> None:
+        holding = row.holding
+        own = range(row.replicate, row.replicate + 1)
+        around = range(max(row.replicate - _PEERS, 1), row.replicate + _PEERS)
+        runs = [run for part, run in holding.folder.cover(around) if part]
+        self.stored: Any
+        self._peers: Any
+        if holding.estimator:
+            self.stored = parts.read_fits(holding.folder, own)
+            self._peers = join_fits([parts.read_fits(holding.folder, run) for run in runs])
+        else:
+            self.stored = parts.read_data_sets(holding.folder, own)
+            truths = [parts.read_data_sets(holding.folder, run, observed=False) for run in runs]
+            self._peers = join_data_sets(truths)
+        self.tolerance = _SAME_PROCESSOR if row.processor == processor() else _ANY_PROCESSOR
+
+    def between(self, old: Any, new: Any) -> Difference:
+        return difference(old, new, self._peers)
+
+    def with_stored(self, new: Any) -> Difference:
+        return self.between(self.stored, new)
+
+
+def compared_with_stored(row: StoredRow, fresh: Any) -> str | None:
+    """Return how a fresh batch of one row differs from the stored row, or None if they agree."""
+    comparison = _Comparison(row)
+    found = comparison.with_stored(fresh)
+    return found.text if found.size > comparison.tolerance else None
+
+
+def examine(rows: Sequence[StoredRow], redo: Redo, run: str) -> Finding:
+    """Redo these rows of one piece of work, and return what that shows.
+
+    `run` is the token of the present command.
+    """
+    found = Finding(Outcome.AGREES)
+    with closing(redo(rows)) as results:
+        for position, (row, fresh) in enumerate(zip(rows, results, strict=True)):
+            error = error_of(fresh)
+            if error and TIMED_OUT in error and not row.error:
+                continue  # A busy machine says nothing about the result.
+            found = found._replace(rows=found.rows + 1)
+            if row.error and not error:
+                text = f"{row} had failed ({row.error}), and now succeeds"
+                found = _about(row, Outcome.RECOVERS, text, found.rows)
+            elif not row.error:
+                comparison = _Comparison(row)
+                if comparison.with_stored(fresh).size > comparison.tolerance:
+                    cause = _cause(rows[: position + 1], fresh, comparison, redo, run)
+                    if cause:
+                        return _about(row, *cause, found.rows)
+    return found if found.rows else Finding(Outcome.UNCHECKED, detail="no row could be redone")
+
+
+def _cause(
+    rows: Sequence[StoredRow], fresh: Any, comparison: _Comparison, redo: Redo, run: str
+) -> tuple[Outcome, str] | None:
+    """Return why the last of these rows differed when redone; or None if it does not matter."""
+    row = rows[-1]
+    stray = comparison.with_stored(fresh)
+    (first,) = [fresh] if len(rows) == 1 else redo([row])
+    from_stored = comparison.with_stored(first)
+    time.sleep(_TICK_SECONDS)
+    # Whole numbers may agree by chance, so there are three fresh rows.
+    for _ in range(2):
+        (other,) = redo([row])
+        if (unsteady := comparison.between(first, other)).size > _SAME_PROCESSOR:
+            if comparison.with_stored(other).size <= comparison.tolerance and error_of(first):
+                return None  # The machine failed the first attempt.
+            is_rounding = max(unsteady.size, stray.size) <= _ANY_PROCESSOR
+            return None if is_rounding else (Outcome.UNSEEDED, f"in {row}, {unsteady.text}")
+    if from_stored.size > comparison.tolerance:
+        outcome = Outcome.LEAKS if run and row.run == run else Outcome.CHANGED
+        return outcome, f"in {row}, {from_stored.text}"
+    # Alone it agrees, so either the calls before it changed it, or chance did.
+    *_, again = redo(rows)
+    if comparison.between(fresh, again).size <= _SAME_PROCESSOR:
+        return Outcome.LEAKS, f"in {row}, {stray.text}"
+    is_harmless = error_of(fresh) or stray.size <= _ANY_PROCESSOR
+    return None if is_harmless else (Outcome.UNSEEDED, f"in {row}, {stray.text}")
+
+
+def _about(row: StoredRow, outcome: Outcome, detail: str, count: int) -> Finding:
+    return Finding(outcome, count, detail, row.holding.scenario, row.replicate)
+
+
+def error_of(batch: Any) -> str | None:
+    """Return the reason why a batch's one row ended in an error, or None if it did not."""
+    if isinstance(batch, FitBatch):
+        return batch.reason[0] if batch.status[0] == ERROR else None
+    return batch.errors.get(0)

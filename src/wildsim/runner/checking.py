@@ -1,0 +1,136 @@
+"""The check that a run makes before it gathers its rows: redo a few, and act on what that shows."""
+
+from typing import NoReturn
+
+from wildsim.checks import advice, examine, repeats_in
+from wildsim.errors import DataError
+from wildsim.files import write_text
+from wildsim.runner import execute
+from wildsim.runner.check_budget import CheckBudget
+from wildsim.runner.feeders import Say
+from wildsim.runner.plans import Plan
+from wildsim.runner.redoing import Redoer
+from wildsim.runner.setups import set_up_once
+from wildsim.runner.sizes import LONG_REDO, Sizes
+from wildsim.store import Finding, Findings, Outcome, redo, set_aside, stale_parts, work_name
+from wildsim.tables import duration
+
+_MOST_ROUNDS = 4
+_MOST_RETRIES = 2  # Errors that still come and go then get a warning.
+_SCENARIOS_FOR_REPEATS = 4
+_ROWS_FOR_REPEATS = 50
+_ROWS_MADE_AGAIN = 5  # in its place, if data sets are not kept
+
+Found = dict[str | None, Finding]  # by estimator; None is the simulator
+
+
+class Check:
+    def __init__(self, plan: Plan, threads: int, say: Say) -> None:
+        self._plan = plan
+        self._store = plan.store
+        self._threads = threads
+        self._say = say
+        self._redoer = Redoer(plan, threads)
+        self._findings = Findings(plan.store)
+        self._marker = plan.folder / "rows.verdict"
+
+    def run(self) -> None:
+        """Check the users' work, redo what proves stale, and raise an error if that cannot help."""
+        self._resume()
+        names = everything = self._findings.work_to_check()
+        for round_number in range(_MOST_ROUNDS):
+            found = self._examine(names)
+            self._findings.record(found)
+            self._stop_on_leaks(found)
+            if None in found:
+                self._stop_on_repeats(found[None].outcome)
+            curable = [Outcome.CHANGED, *[Outcome.RECOVERS] * (round_number < _MOST_RETRIES)]
+            if not (amiss := {k: one for k, one in found.items() if one.outcome in curable}):
+                return
+            # New data sets need new fits, so the estimators are judged after them.
+            self._redo({None: amiss[None]} if None in amiss else amiss)
+            names = everything if None in amiss else list(amiss)
+        self._stop("what the study reads kept changing while its rows were redone; run it again")
+
+    def _resume(self) -> None:
+        """Go on where this command's earlier attempt ended, since a cluster tries a job again."""
+        saved = self._marker.read_text(encoding="utf-8") if self._marker.exists() else ""
+        token, _, verdict = saved.partition("\n")
+        if token and token == self._redoer.run:
+            if verdict:
+                raise DataError(verdict)
+            execute.run_all(self._plan, self._threads, self._say)
+
+    def _examine(self, names: list[str | None]) -> Found:
+        budget = CheckBudget(self._plan, self._redoer, names)
+        if budget.chosen:
+            set_up_once(self._plan, self._say)
+
+        def examine_one(name: str | None) -> Finding:
+            return examine(budget.chosen[name], self._redoer.redo, self._redoer.run)
+
+        found = dict(budget.left_out)
+        waiting = list(budget.chosen)
+        if None in waiting and not self._store.study.keeps_data:  # Fits need its data sets again.
+            waiting.remove(None)
+            found[None] = examine_one(None)
+            if found[None].differs:
+                return found
+        return found | dict(zip(waiting, self._redoer.each(examine_one, waiting), strict=True))
+
+    def _redo(self, amiss: Found) -> None:
+        """Redo the stale rows, or the errors, of this work; or stop, if that would take long."""
+        store = self._store
+        sizes = Sizes(store)
+        changed = {name: one for name, one in amiss.items() if one.outcome == Outcome.CHANGED}
+        stale = [one for name in changed for one in stale_parts(store, name, self._redoer.run)]
+        seconds = sum(
+            sizes.each(one.scenario, one.estimator) * len(one.part.replicates)
+            for one in stale
+            if one.is_chosen
+        )
+        if seconds > LONG_REDO:
+            self._stop(*(advice.about_long_redo(k, one, seconds) for k, one in changed.items()))
+        write_text(self._marker, self._redoer.run)
+        set_aside(store, stale)
+        for name, found in amiss.items():
+            if name in changed:
+                why = "something that wildsim does not see has changed"
+                self._say(f"redoing {work_name(name)}, because {why}: {found.detail}")
+                continue
+            self._say(f"retrying the errors of {work_name(name)}, because {found.detail}")
+            for scenario in store.study.chosen_scenarios:
+                rows = redo.discard_errors(store, store.rows_of(scenario, name))
+                seconds += rows * sizes.each(scenario, name)
+        under_way = Finding(Outcome.UNCHECKED, detail="its rows were being redone")
+        self._findings.record(dict.fromkeys(amiss, under_way))
+        if seconds > LONG_REDO:
+            self._stop(
+                f"retrying those errors should take {duration(seconds)} on one core. Run the same "
+                "command again to do that."
+            )
+        execute.run_all(self._plan, self._threads, self._say)
+
+    def _stop_on_leaks(self, found: Found) -> None:
+        leaks = {name: one for name, one in found.items() if one.outcome == Outcome.LEAKS}
+        for name in leaks:
+            set_aside(self._store, list(stale_parts(self._store, name)))
+        if leaks:
+            is_isolated = self._store.study.isolates
+            self._stop(*(advice.about_leak(k, one, is_isolated) for k, one in leaks.items()))
+
+    def _stop_on_repeats(self, outcome: Outcome) -> None:
+        study = self._store.study
+        if outcome == Outcome.CHANGED or not (study.keeps_data or outcome == Outcome.AGREES):
+            return
+        count = _ROWS_FOR_REPEATS if study.keeps_data else _ROWS_MADE_AGAIN
+        step = -(-len(study.chosen_scenarios) // _SCENARIOS_FOR_REPEATS)
+        data = {k: self._redoer.first_data_sets(k, count) for k in study.chosen_scenarios[::step]}
+        if how := repeats_in({k: x for k, x in data.items() if x}, outcome == Outcome.UNSEEDED):
+            self._stop(advice.about_repeats(how, outcome == Outcome.UNSEEDED))
+
+    def _stop(self, *reasons: str) -> NoReturn:
+        verdict = "\n".join(reasons)
+        self._store.tables.path.unlink(missing_ok=True)
+        write_text(self._marker, f"{self._redoer.run}\n{verdict}")
+        raise DataError(verdict)

@@ -1,0 +1,99 @@
+"""Make stored rows again, in fresh processes, without storing them."""
+
+import secrets
+from collections.abc import Callable, Generator, Iterable, Sequence
+from functools import partial
+from random import Random
+from typing import Any, NamedTuple, TypeVar
+
+from joblib import Parallel, delayed
+
+from wildsim.checks import Holding, StoredRow
+from wildsim.errors import StoppedError
+from wildsim.runner.data_sets import DataSource
+from wildsim.runner.feeders import Feeder, say_nothing
+from wildsim.runner.lanes import stop
+from wildsim.runner.plans import Plan, Submission, open_study
+from wildsim.study import DataSetBatch, Task, Used, join, join_data_sets
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_MOST_PARTS = 3  # to read in search of repeats, since each may be large
+
+
+class Verdict(NamedTuple):
+    """What `verify` or `keep` has to say."""
+
+    lines: list[str]
+    is_sound: bool
+
+
+class Redoer:
+    """What the check, `verify` and `keep` share."""
+
+    def __init__(self, plan: Plan, threads: int) -> None:
+        self._plan = plan
+        self._threads = threads
+        self.run = Submission.received().token
+        self._seed = self.run or secrets.token_hex(8)  # Each run looks at other rows.
+        self.used: dict[tuple[str, str | None], list[Used]] = {}  # by scenario and estimator
+
+    def random(self, *key: object) -> Random:
+        return Random(repr((self._seed, *key)))
+
+    def holdings(self, estimator: str | None) -> list[Holding]:
+        """Return where the present code's rows of this work are stored."""
+        store = self._plan.store
+        found = []
+        for scenario in store.study.chosen_scenarios:
+            data = store.data(scenario)
+            folder = store.fits(scenario, estimator) if estimator else data
+            found.append(Holding(scenario, estimator, folder, store.replicates, data))
+        return found
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Return the function's result for each item, from as many threads as the job has."""
+        return Parallel(self._threads, backend="threading")(map(delayed(function), items))
+
+    def redo(self, rows: Sequence[StoredRow]) -> Generator[Any, None, None]:
+        """Yield a batch of one row for each of these, made in turn by one fresh process."""
+        feeder = self._feeder()
+        source = DataSource(self._feeder(), _check_end)
+        try:
+            for row in rows:
+                scenario, estimator, *_, folder = row.holding
+                task = Task(scenario, estimator, range(row.replicate, row.replicate + 1))
+                data = source.first_of(folder, scenario, task.replicates) if estimator else None
+                answers = []
+                for lot in feeder.answers(task, data):
+                    answers += lot
+                    _check_end()
+                used = filter(None, (answer.used for answer in answers))
+                self.used.setdefault((scenario, estimator), []).extend(used)
+                yield join([answer.piece for answer in answers], is_fit=bool(estimator))
+        finally:
+            feeder.close()
+            source.close()
+
+    def first_data_sets(self, scenario: str, count: int) -> DataSetBatch | None:
+        """Return up to `count` of a scenario's first data sets, or None if there are none."""
+        folder = self._plan.store.data(scenario)
+        wanted = self._plan.store.replicates[:count]
+        wanted = range(1, next((run.start for run in folder.missing(wanted)), wanted.stop))
+        source = DataSource(self._feeder(), _check_end)
+        found: list[DataSetBatch] = []
+        try:
+            while wanted and len(found) < _MOST_PARTS:
+                found.append(source.first_of(folder, scenario, wanted))
+                wanted = wanted[len(found[-1]) :]
+        finally:
+            source.close()
+        return join_data_sets(found) if found else None
+
+    def _feeder(self) -> Feeder:
+        return Feeder(self._plan.store, partial(open_study, self._plan.folder), say_nothing)
+
+
+def _check_end() -> None:
+    if stop.is_set():
+        raise StoppedError("stopped by a signal; the finished work is stored")
