@@ -35,4 +35,4 @@ onsuccess:
 
 
 onerror:
-    wildsim.end()
+    wildsim.print_verdicts()

@@ -130,6 +130,7 @@ def test_a_profile_finds_a_second_mode_and_the_runs_test_is_exact():
     [(), ("covariates",), ("surveys",), ("covariates", "surveys"), TABLES, ("totals", *TABLES)],
 )
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_every_estimator_gets_to_a_report_and_a_tailored_study(herd, tmp_path, tables):
     files = {name: herd[0].get(name, tmp_path / "totals.csv") for name in ("harvest", *tables)}
     counts = pd.read_csv(files["harvest"])

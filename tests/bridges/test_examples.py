@@ -24,6 +24,7 @@ def test_the_naive_occupancy_has_its_closed_form_bias(tmp_path):
     assert abs(bias.loc[("baseline", "likelihood"), "value"]) < 0.04
 
 
+@pytest.mark.slow
 def test_tmb_agrees_with_the_built_in_estimator(tmp_path):
     need("Rscript", "TMB", "RcppEigen")
     shutil.copytree(ROOT / "examples/tmb", tmp_path / "examples/tmb")

@@ -1,19 +1,21 @@
 """After any sequence of mishaps and changes, the tables are those of a fresh run.
 
-WILDSIM_HISTORIES=100 tries that many sequences.
+WILDSIM_HISTORIES=100 tries that many sequences, with `pytest -m slow`.
 """
 
 import os
 import random
 import shutil
 import signal
+import subprocess
 import time
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 from tests import toy
-from tests.support import snakemake, table
+from tests.runner.test_keeping import keep
+from tests.support import ROOT, snakemake, snakemake_arguments, table
 
 STEPS = 5
 EXTRA = """
@@ -21,6 +23,14 @@ from lib import tuning
 def tuned(observed):
     return {{"mean": observed["sample"].mean() * tuning.SCALE + float(open("shift").read()) + {0}}}
 ESTIMATORS["tuned"] = tuned
+def unseen(observed):
+    print("fitting")
+    earlier.append(observed["sample"][0])
+    hidden = sum(len(name) for name in os.listdir("years"))
+    return {{"mean": (np.mean(earlier) if {4} else earlier[-1]) + hidden}}
+earlier = []
+ESTIMATORS["unseen"] = unseen
+{5}
 SCENARIOS["large"] = {{"size": {1}}}
 Settings.model_fields["mean"].default = {2}  # comment {3}
 """
@@ -29,7 +39,11 @@ Settings.model_fields["mean"].default = {2}  # comment {3}
 class History:
     def __init__(self, root, seed):
         self.root, self.random, self.folder = root, random.Random(seed), root / "0"
-        self.code, self.files = [1, 2, 3, 4], {"lib/tuning.py": "SCALE = 1", "shift": "1"}
+        self.code, self.files = (
+            [1, 2, 3, 4, False, ""],
+            {"lib/tuning.py": "SCALE = 1", "shift": "1"},
+        )
+        self.years = 1
         self.config = {"replicates": 8, "chunk_size": 20, "seed": 1}
         self.write(self.folder)
         self.run()
@@ -38,13 +52,16 @@ class History:
         """Every file keeps one date, so no clock can show an edit."""
         toy.write_study(folder, toy.FAULTY + EXTRA.format(*self.code))
         (folder / "lib").mkdir(exist_ok=True)
+        (folder / "years").mkdir(exist_ok=True)
+        for year in range(self.years):
+            (folder / "years" / str(year)).touch()
         for name, text in self.files.items():
             (folder / name).write_text(text)
         for name in ("toy.py", *self.files):
             os.utime(folder / name, (10**9, 10**9))
 
     def run(self, **more):
-        toy.run(self.folder, **self.config, **more)
+        return toy.run(self.folder, verify=True, **self.config, **more)[0]
 
     def run_snakemake(self):
         config = [f"{key}={value}" for key, value in self.config.items()]
@@ -101,6 +118,44 @@ class History:
         self.folder = target
         self.edit()
 
+    def unseen_edit(self):
+        self.years += 1
+        self.config["replicates"] += self.random.choice([0, 3])
+        self.write(self.folder)
+        self.run()
+
+    def leak(self):
+        self.code[4] = True
+        self.write(self.folder)
+        with pytest.raises(AssertionError):
+            self.run(isolated=True)
+        assert "its earlier calls" in (self.folder / "log").read_text()
+        self.code[4] = False
+        self.write(self.folder)
+        if self.random.random() < 0.5:
+            keep(self.folder)
+        self.run()
+
+    def keep(self):
+        """A harmless edit, which may come with one that matters."""
+        self.code[5] += "print(end='');"
+        if is_harmful := self.random.random() < 0.5:
+            self.random.choice([self.change, lambda: setattr(self, "years", self.years + 1)])()
+        self.write(self.folder)
+        is_sound = keep(self.folder, f"seed={self.config['seed']}").is_sound
+        new = self.run()
+        assert is_harmful or (is_sound and not new)
+
+    def closed_pipe(self):
+        self.change()
+        self.config["replicates"] += 3
+        config = [f"{key}={value}" for key, value in self.config.items()]
+        arguments = snakemake_arguments(self.folder, "results/toy/summary.csv", "--config", *config)
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(arguments, cwd=ROOT, **pipes) as process:
+            process.stdout.close()
+        self.run()
+
     def shift_clock(self):
         self.change()
         shutil.rmtree(self.folder / ".snakemake")
@@ -108,10 +163,12 @@ class History:
         self.run_snakemake()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("WILDSIM_HISTORIES", 3))))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WILDSIM_HISTORIES", 4))))
 def test_any_history_gives_the_tables_of_a_fresh_run(tmp_path, seed):
     history, done = History(tmp_path, seed), []
     steps = ["edit", "edit", "top_up", "lower", "kill", "crash", "copy", "shift_clock"]
+    steps += ["unseen_edit", "unseen_edit", "leak", "keep", "keep", "closed_pipe"]
     for number in range(STEPS):
         done.append(history.random.choice(steps))
         getattr(history, done[-1])()

@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests import toy
-from tests.support import ROOT, command, table
+from tests.support import ROOT, command, table, wildsim
 from wildsim.runner.job_status import job_status
 
 # Stands in for PBS: notes what was asked for, edits the config as a user might, and runs the job.
@@ -35,6 +35,7 @@ def assert_local_rows(folder, study, **overrides):
         assert_frame_equal(table(folder, study, name), table(local, study, name), check_exact=True)
 
 
+@pytest.mark.slow
 def test_cluster_generic_keeps_to_the_submitted_plan(tmp_path):
     folder, qsub = toy.write_study(tmp_path / "run"), tmp_path / "qsub"
     qsub.write_text(QSUB)
@@ -49,6 +50,34 @@ def test_cluster_generic_keeps_to_the_submitted_plan(tmp_path):
     command(*submit("cluster-generic", folder, *arguments), env=path)
     assert "select=1:ncpus=2:mem=1800mb -l walltime=360" in (tmp_path / "asked").read_text()
     assert_local_rows(folder, "toy")
+
+
+@pytest.mark.slow
+def test_on_slurm_the_check_verify_and_keep_call_nothing_on_the_login_node(tmp_path):
+    if not has_test_cluster():
+        pytest.skip("there is no Slurm test cluster here; `.ci/slurm start` starts one")
+    extra = """
+SCENARIOS = {"baseline": {}}
+def on_a_node(observed):
+    assert "SLURM_JOB_ID" in os.environ or open("login", "w")
+    return {"mean": observed["sample"].mean() + float(os.environ.get("TOY_SHIFT", 0))}
+ESTIMATORS = {"on_a_node": on_a_node}
+"""
+    folder = toy.write_study(tmp_path / "run", extra)
+    (profile := tmp_path / "profile").mkdir()
+    quick = "slurm-init-seconds-before-status-checks: 2\nseconds-between-status-checks: 1\n"
+    (profile / "config.yaml").write_text((ROOT / "profiles/slurm/config.yaml").read_text() + quick)
+    run = "run", "results/toy/summary.csv", "--profile", profile, "--config", "threads=2"
+    wildsim(folder, *run)
+    before = table(folder, "toy", "estimates")["estimate"]
+    shifted = {"TOY_SHIFT": "1"}
+    assert "Earlier rows of on_a_node were redone" in wildsim(folder, *run, env=shifted).stdout
+    assert table(folder, "toy", "estimates")["estimate"].tolist() == (before + 1).tolist()
+    toy.write_study(folder, extra + "print(end='')")
+    assert "on_a_node: kept 10" in wildsim(folder, "keep", "--profile", profile, env=shifted).stdout
+    verified = wildsim(folder, "verify", "--profile", profile, check=False)
+    assert (verified.returncode, "on_a_node: DIFFERS" in verified.stdout) == (1, True)
+    assert not (folder / "login").exists()
 
 
 def test_a_python_whose_path_has_a_space_is_refused_at_once(tmp_path):
@@ -85,6 +114,7 @@ def has_test_cluster():
 
 
 @pytest.mark.xdist_group("bear")
+@pytest.mark.slow
 def test_slurm_with_a_cancelled_job(tmp_path):
     if not has_test_cluster():
         pytest.skip("there is no Slurm test cluster here; `.ci/slurm start` starts one")
@@ -111,5 +141,5 @@ def test_slurm_with_a_cancelled_job(tmp_path):
         assert run.wait(timeout=600) == 0, log.read_text()
     finally:
         run.terminate()
-    assert [row[2] for row in jobs("CANCELLED") + jobs("COMPLETED")] == ["660M", "1320M"]
+    assert [row[2] for row in jobs("CANCELLED") + jobs("COMPLETED")] == ["900M", "1800M"]
     assert_local_rows(folder, "bear", replicates=6, scenarios=["baseline"], estimators=["year_w1"])

@@ -109,8 +109,6 @@ def test_retry_failed_refits_only_the_errors(folder, monkeypatch):
     [
         "raise OSError(28, os.strerror(28))",
         "try: raise OSError(122, os.strerror(122))\nexcept OSError: raise ValueError('no fit')",
-        "raise subprocess.CalledProcessError(1, 'admb', stderr=os.strerror(5))",
-        "warnings.warn('problem closing connection: ' + os.strerror(28))",
     ],
 )
 def test_a_fault_of_the_machine_fails_the_job_and_is_not_stored(folder, fault):

@@ -147,6 +147,7 @@ def draw():
 """
 
 
+@pytest.mark.slow
 def test_runs_agree_whether_forked_or_spawned_and_estimators_share_no_process(
     tmp_path, monkeypatch
 ):
@@ -167,6 +168,7 @@ def test_isolate_gives_each_call_a_process_and_a_study_can_use_its_own_pool(tmp_
     assert found == {"counting.m": [1, 1], "pools.m": [9, 9]}
 
 
+@pytest.mark.slow
 def test_numbas_cache_survives_a_move_of_the_folder(tmp_path):
     text = COMPILED + 'ESTIMATORS = {"a": lambda o: {"m": draw()}}\n'
     before = run(write(tmp_path / "here", text, 2))

@@ -73,6 +73,7 @@ def test_snakemake_follows_the_store_and_not_its_own_records(folder):
     assert_fresh(moved, seed=2)
 
 
+@pytest.mark.slow
 def test_clocks_decide_nothing_and_only_a_built_report_is_named(folder):
     assert "Report:" in snakemake(folder).stdout
     shutil.rmtree(folder / ".snakemake")

@@ -78,6 +78,7 @@ def checkout(tmp_path):
     return tmp_path / "src/wildsim/studies", run
 
 
+@pytest.mark.slow
 def test_a_study_that_is_moved_keeps_its_measures_its_report_and_its_care(checkout, tmp_path):
     studies, run = checkout
     write_newts(tmp_path / "own/newts.py")

@@ -17,7 +17,7 @@ def about_leak(estimator: str | None, found: Finding, is_isolated: bool) -> str:
             "process."
         )
     return (
-        f"{work_name(estimator)} gives another result when it is called alone: {found.detail}. "
+        f"{work_name(estimator)} gives results that depend on its earlier calls: {found.detail}. "
         f"{cause} Its rows will not be used."
     )
 

@@ -28,7 +28,10 @@ class Difference(NamedTuple):
 def difference(old: Any, new: Any, peers: Any) -> Difference:
     """Return the largest difference between two batches of one row. `peers` are stored rows."""
     found = _of_fits(old, new, peers) if isinstance(old, FitBatch) else _of_data(old, new, peers)
-    return max(found, default=Difference())
+    every = [*found, Difference()]
+    largest = max(one.size for one in every)
+    # An estimate says more than the limit that moved with it.
+    return Difference(largest, next(one.text for one in every if one.size >= largest / 2))
 
 
 @cache

@@ -15,6 +15,7 @@ from wildsim.runner.sizes import LONG_REDO, Sizes
 from wildsim.store import Finding, Findings, Outcome, redo, set_aside, stale_parts, work_name
 from wildsim.tables import duration
 
+_MARKER = "rows.verdict"  # It has the token of a command, and then why its check stopped it.
 _MOST_ROUNDS = 4
 _MOST_RETRIES = 2  # Errors that still come and go then get a warning.
 _SCENARIOS_FOR_REPEATS = 4
@@ -22,6 +23,14 @@ _ROWS_FOR_REPEATS = 50
 _ROWS_MADE_AGAIN = 5  # in its place, if data sets are not kept
 
 Found = dict[str | None, Finding]  # by estimator; None is the simulator
+
+
+def verdict_of(plan: Plan, token: str) -> str | None:
+    """Return why this command's check stopped; "" if it began to redo work; or else None."""
+    marker = plan.folder / _MARKER
+    saved = marker.read_text(encoding="utf-8") if marker.exists() else ""
+    own, _, verdict = saved.partition("\n")
+    return verdict if own and own == token else None
 
 
 class Check:
@@ -32,7 +41,8 @@ class Check:
         self._say = say
         self._redoer = Redoer(plan, threads)
         self._findings = Findings(plan.store)
-        self._marker = plan.folder / "rows.verdict"
+        self._marker = plan.folder / _MARKER
+        self._redone: dict[str | None, str] = {}  # what was done about each piece of work
 
     def run(self) -> None:
         """Check the users' work, redo what proves stale, and raise an error if that cannot help."""
@@ -40,6 +50,9 @@ class Check:
         names = everything = self._findings.work_to_check()
         for round_number in range(_MOST_ROUNDS):
             found = self._examine(names)
+            for name, one in found.items():
+                if one.outcome == Outcome.AGREES:
+                    found[name] = one._replace(detail=self._redone.get(name, ""))
             self._findings.record(found)
             self._stop_on_leaks(found)
             if None in found:
@@ -54,11 +67,9 @@ class Check:
 
     def _resume(self) -> None:
         """Go on where this command's earlier attempt ended, since a cluster tries a job again."""
-        saved = self._marker.read_text(encoding="utf-8") if self._marker.exists() else ""
-        token, _, verdict = saved.partition("\n")
-        if token and token == self._redoer.run:
-            if verdict:
-                raise DataError(verdict)
+        if verdict := verdict_of(self._plan, self._redoer.run):
+            raise DataError(verdict)
+        if verdict is not None:
             execute.run_all(self._plan, self._threads, self._say)
 
     def _examine(self, names: list[str | None]) -> Found:
@@ -97,7 +108,13 @@ class Check:
             if name in changed:
                 why = "something that wildsim does not see has changed"
                 self._say(f"redoing {work_name(name)}, because {why}: {found.detail}")
+                self._redone[name] = (
+                    f"Earlier rows of {work_name(name)} were redone, because {why}."
+                )
                 continue
+            self._redone[name] = (
+                f"The errors of {work_name(name)} were retried, as one did not recur."
+            )
             self._say(f"retrying the errors of {work_name(name)}, because {found.detail}")
             for scenario in store.study.chosen_scenarios:
                 rows = redo.discard_errors(store, store.rows_of(scenario, name))

@@ -57,7 +57,9 @@ class Job:
 
     def say(self, text: str, is_news: bool = False) -> None:
         """Log the message and print it, but do not print routine news while the bar is shown."""
-        line = f"{self.folder.parent.name} {self.stage} {self.work}: {text}\n"
+        study = self.folder.parent.name
+        who = f"wildsim: {study}" if self.stage == "check" else f"{study} {self.stage} {self.work}"
+        line = f"{who}: {text}\n"
         if not (is_news and progress_bar.is_shown()):
             clear = progress_bar.CLEAR if progress_bar.is_shown() else ""
             with suppress(OSError):  # A closed terminal must not end the work.

@@ -10,7 +10,7 @@ from wildsim.runner.reasons import change_since
 from wildsim.runner.redoing import Redoer, Verdict
 from wildsim.runner.sizes import Sizes
 from wildsim.store import EarlierWork, Findings, Part, PartFolder, adopt, redo, work_name
-from wildsim.tables import counted
+from wildsim.tables import counted, listing
 
 # Each scenario gets a tenth of its rows redone, within these limits and, if it can be, this time.
 _FEWEST_ROWS = 3
@@ -70,8 +70,8 @@ class Keeping:
         kept = []
         refused = []
         while by_change := self._next_candidates(name, waiting):
-            for change, holdings in by_change.items():
-                trial = self._try(change, holdings)
+            for (change, has_data), holdings in by_change.items():
+                trial = self._try(change, holdings, has_data)
                 if trial.refusal:
                     refused.append(trial)
                     self._refused_data.update(one.folder for one in holdings if not name)
@@ -88,9 +88,9 @@ class Keeping:
 
     def _next_candidates(
         self, name: str | None, waiting: dict[str, list[PartFolder]]
-    ) -> dict[str, list[Holding]]:
+    ) -> dict[tuple[str, bool], list[Holding]]:
         """Take each scenario's next useful folder. Those from before one change share a verdict."""
-        found: dict[str, list[Holding]] = {}
+        found: dict[tuple[str, bool], list[Holding]] = {}
         for scenario, folders in waiting.items():
             lacking = self._store.rows_of(scenario, name).missing(self._store.replicates)
             while folders:
@@ -99,23 +99,27 @@ class Keeping:
                     data = self._store.data(scenario) if name else folder
                     holding = Holding(scenario, name, folder, self._store.replicates, data)
                     change = change_since(self._store, scenario, name, folder)
-                    found.setdefault(change, []).append(holding)
+                    found.setdefault((change, self._has_data(holding)), []).append(holding)
                     break
         return found
 
-    def _try(self, change: str, holdings: list[Holding]) -> _Trial:
+    def _has_data(self, holding: Holding) -> bool:
+        """Return whether these rows can be tried. Fits need data sets that were not refused."""
+        if holding.estimator and self._earlier.data_of(holding.folder) in self._refused_data:
+            return False
+        return bool(sample([holding], 1, "", self._redoer.random()))
+
+    def _try(self, change: str, holdings: list[Holding], has_data: bool) -> _Trial:
         trial = _Trial(change, holdings, {}, None, recovers=False)
-        rows = []
-        for holding in holdings:
-            is_orphan = (
-                holding.estimator and self._earlier.data_of(holding.folder) in self._refused_data
-            )
-            some = sample(
-                [holding], self._count(holding, len(holdings)), "", self._redoer.random(holding)
-            )
-            if is_orphan or not some:
-                return trial._replace(refusal=f"its data sets in {holding.scenario} were not kept")
-            rows += some
+        if not has_data:
+            scenarios = listing([one.scenario for one in holdings], 4)
+            return trial._replace(refusal=f"its data sets in {scenarios} were not kept")
+        random = self._redoer.random(holdings[0].estimator)
+        rows = [
+            row
+            for holding in holdings
+            for row in sample([holding], self._count(holding, len(holdings)), "", random)
+        ]
         with closing(self._redoer.redo(rows)) as results:
             for row, fresh in zip(rows, results, strict=True):
                 if row.error and not error_of(fresh):

@@ -120,6 +120,15 @@ class Workflow:
                 timer.cancel()
         gc.freeze()  # This saves Python a search for garbage as it exits.
 
+    def print_verdicts(self) -> None:
+        """Say why a check stopped the run. Its job said so far above, or on another machine."""
+        from wildsim.runner.checking import verdict_of  # PyArrow is slow to import.
+
+        self.end()
+        for name in sorted(self._mirrored):
+            if verdict := verdict_of(self._plans[name], self._submission.token):
+                print(f"\nwildsim: {name}: error: {verdict}\n", file=sys.stderr)
+
     def print_results(self) -> None:
         """Print each submitted study's summary, paths and warnings, if its results are current."""
         self.end()
@@ -128,7 +137,9 @@ class Workflow:
             folder = plan.store.results.resolve()
             if store.tables.is_current(store.fingerprint):
                 summary = (folder / "summary.txt").read_text(encoding="utf-8")
-                print(f"\n{summary}", *Findings(store).unchecked(), f"Tables: {folder}", sep="\n")
+                findings = Findings(store)
+                notes = [*findings.redone(), *findings.unchecked()]
+                print(f"\n{summary}", *notes, f"Tables: {folder}", sep="\n")
                 if store.report.is_current(plan.report_id):
                     print(f"Report: {folder / 'report.html'}")
                     for text in _warnings_in(folder / "report.html"):

@@ -132,7 +132,12 @@ class Findings:
             )
         if len(store.users_work) < len(store.chosen_work):
             lines.append("Built-in code is not checked: it is redone whenever its source changes.")
-        return [*lines, *self.unchecked(), *self._kept_lines()]
+        return [*lines, *self.redone(), *self.unchecked(), *self._kept_lines()]
+
+    def redone(self) -> list[str]:
+        """Return a sentence for each piece of work that the latest check had to redo."""
+        found = self.latest().values() if self._store.study.verifies else []
+        return [one.detail for one in found if one.outcome == Outcome.AGREES and one.detail]
 
     def _doubts(self) -> dict[str | None, Outcome]:
         return {name: one.outcome for name, one in self.latest().items() if one.is_doubt}
