@@ -9,8 +9,8 @@ seed: 1
 # Data sets for each scenario. Raising it fits only the new ones.
 replicates: 1000
 
-# Replicates in one job, over all scenarios and estimators. It never changes a result.
-# By default, wildsim chooses it from the cores, or on a cluster from measured times.
+# Replicates in one job; unless you give it, wildsim chooses it from the cores or measured times.
+# It never changes a result.
 # chunk_size: 500
 
 # The most cores that one job uses.
@@ -22,13 +22,13 @@ threads: 4
 # Refit the rows whose status is `error`, and keep the rest.
 # retry_failed: true
 
-# Turn off the check that each run makes, by redoing a few stored rows of your own code.
+# Whether each run checks your own code, by redoing a few of its stored rows.
 # verify: false
 
-# Give every call of your own code a fresh process, if calls would otherwise affect each other.
+# Whether every call of your own code gets a fresh process, so that none can affect another.
 # isolate: true
 
-# Store only each data set's truth and digest, and simulate it again for each estimator.
+# Whether data sets are stored; if not, each is simulated again for each estimator.
 # keep_data: false
 
 # The level at which a p-value counts as a rejection.

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import command
 
 KERNEL = """
@@ -14,6 +16,7 @@ print(double(21), "hits", sum(double.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_jobs_that_compile_together_leave_a_good_cache(tmp_path):
     script, cache = tmp_path / "job.py", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     script.write_text(KERNEL)

@@ -9,6 +9,7 @@ from tests.support import command
 
 
 @pytest.mark.skipif(not find_spec("arviz"), reason="the extra `bayes` is absent")
+@pytest.mark.slow
 def test_arviz_shares_no_file_with_another_process(tmp_path):
     """A file stands where ArviZ wants its folder, so any use of the shared stamp would fail."""
     (tmp_path / "arviz").touch()

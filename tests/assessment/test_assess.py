@@ -247,6 +247,7 @@ def test_impossible_fits_are_refused(herd):
     )
 
 
+@pytest.mark.slow
 def test_all_questions_come_at_once_and_the_second_run_fits_each_unit(herd, tmp_path):
     counts = pd.read_csv(herd[0]["harvest"]).query("age != 'unknown'")
     counts = counts.replace({"age": {"0": "J"}}).rename(

@@ -23,6 +23,7 @@ def fit_with(folder, body):
     return wildsim.fit(wildsim.simulate("toy", directory=folder), "one")
 
 
+@pytest.mark.slow
 def test_rows_depend_on_neither_chunks_nor_cores_nor_other_estimators(tmp_path):
     toy.run(write_study(tmp_path / "a"), estimators=["resampled"])
     snakemake(write_study(tmp_path / "b"), "--config", "chunk_size=4")
@@ -138,7 +139,7 @@ def test_a_simulator_that_sets_the_seed_is_stopped(tmp_path):
     study = STUDY.replace("function(settings) {", "function(settings) { set.seed(1)")
     result = snakemake(write_study(tmp_path, "", study), check=False, cores=1)
     assert result.returncode
-    assert "Remove its set.seed()" in result.stdout
+    assert "Remove the set.seed()" in result.stdout
 
 
 def test_settings_keep_rs_names_and_types(tmp_path):
@@ -230,6 +231,7 @@ def test_a_new_version_of_an_r_package_refits_its_users(tmp_path, monkeypatch):
     assert set(table(tmp_path, "toy", "estimates").query("estimator == 'packaged'").estimate) == {2}
 
 
+@pytest.mark.slow
 def test_setup_runs_once_when_jobs_start_together(tmp_path):
     extra = """
 setup <- function() { Sys.sleep(1); cat("x", file = "count", append = TRUE) }

@@ -8,7 +8,7 @@ import pytest
 
 import wildsim
 from wildsim.checks import Holding, causes, examine, processor, sample
-from wildsim.store import Outcome, PartFolder, parts
+from wildsim.store import Diagnosis, PartFolder, parts
 
 VALUES = np.linspace(-1.645 / 0.9, 1.645 / 0.9, 101)  # Their spread is 1.
 
@@ -83,21 +83,21 @@ def outcome(folder, shift, run="", errors=None, **metadata):
 @pytest.mark.parametrize(
     ("shift", "run", "expected"),
     [
-        (lambda process, position: 0, "old", Outcome.AGREES),
-        (lambda process, position: 5e-5, "new", Outcome.AGREES),
-        (lambda process, position: 2e-4, "new", Outcome.CHANGED),
-        (lambda process, position: "no licence", "new", Outcome.CHANGED),
-        (lambda process, position: 2e-4, "old", Outcome.LEAKS),
-        (lambda process, position: position, "new", Outcome.LEAKS),
-        (lambda process, position: 1 + process, "old", Outcome.UNSEEDED),
-        (lambda process, position: 1 + (process == 2), "old", Outcome.UNSEEDED),
-        (lambda process, position: 0.01 + process, "old", Outcome.UNSEEDED),
-        (lambda process, position: position * (process == 0), "old", Outcome.UNSEEDED),
+        (lambda process, position: 0, "old", Diagnosis.AGREES),
+        (lambda process, position: 5e-5, "new", Diagnosis.AGREES),
+        (lambda process, position: 2e-4, "new", Diagnosis.CHANGED),
+        (lambda process, position: "no licence", "new", Diagnosis.CHANGED),
+        (lambda process, position: 2e-4, "old", Diagnosis.LEAKS),
+        (lambda process, position: position, "new", Diagnosis.LEAKS),
+        (lambda process, position: 1 + process, "old", Diagnosis.UNSEEDED),
+        (lambda process, position: 1 + (process == 2), "old", Diagnosis.UNSEEDED),
+        (lambda process, position: 0.01 + process, "old", Diagnosis.UNSEEDED),
+        (lambda process, position: position * (process == 0), "old", Diagnosis.UNSEEDED),
         # Threads add in another order each time, and an optimiser enlarges that.
-        (lambda process, position: 0.003 * (1 + process), "old", Outcome.AGREES),
-        (lambda process, position: 0.003 * position * (process == 0), "old", Outcome.AGREES),
+        (lambda process, position: 0.003 * (1 + process), "old", Diagnosis.AGREES),
+        (lambda process, position: 0.003 * position * (process == 0), "old", Diagnosis.AGREES),
         # The machine fails the check's own call, once.
-        (lambda process, position: "disk" if process == 0 else 0, "old", Outcome.AGREES),
+        (lambda process, position: "disk" if process == 0 else 0, "old", Diagnosis.AGREES),
         (lambda process, position: "disk" if (process, position) == (0, 1) else 0, "", "agrees"),
     ],
 )
@@ -106,20 +106,20 @@ def test_the_cause_of_a_difference(tmp_path, shift, run, expected):
 
 
 def test_another_processor_is_allowed_more_rounding(tmp_path):
-    assert outcome(tmp_path / "a", lambda *_: 0.015, processor="other")[:2] == (Outcome.AGREES, 3)
+    assert outcome(tmp_path / "a", lambda *_: 0.015, processor="other")[:2] == (Diagnosis.AGREES, 3)
     found = outcome(tmp_path / "b", lambda *_: 0.025, processor="other")
-    assert found[:2] == (Outcome.CHANGED, 1)
+    assert found[:2] == (Diagnosis.CHANGED, 1)
     assert found.detail == "in replicate 51 of b, the estimate of n was 0, and is now 0.025"
 
 
 def test_an_error_that_succeeds_is_noticed_and_one_that_recurs_agrees(tmp_path):
     found = outcome(tmp_path / "a", lambda *_: 0, errors={50: "disk"})
-    assert (found.outcome, found.replicate) == (Outcome.RECOVERS, 50)
+    assert (found.outcome, found.replicate) == (Diagnosis.RECOVERS, 50)
     recurs = outcome(tmp_path / "b", lambda _, k: "other words" if k == 1 else 0, errors={50: "x"})
-    assert recurs.outcome == Outcome.AGREES
+    assert recurs.outcome == Diagnosis.AGREES
 
 
 def test_a_row_that_times_out_in_the_check_tells_nothing(tmp_path):
     late = "timed out: it passed the fit_timeout of 1 s"
-    assert outcome(tmp_path / "a", lambda _, k: late if k else 0)[:2] == (Outcome.AGREES, 1)
-    assert outcome(tmp_path / "b", lambda *_: late).outcome == Outcome.UNCHECKED
+    assert outcome(tmp_path / "a", lambda _, k: late if k else 0)[:2] == (Diagnosis.AGREES, 1)
+    assert outcome(tmp_path / "b", lambda *_: late).outcome == Diagnosis.UNCHECKED

@@ -130,6 +130,7 @@ def test_shared_random_numbers_give_paired_errors(tmp_path):
     assert found.mcse["large"] == pytest.approx(np.sqrt((1 / 8 - 1 / 32) / 300), rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_study_tried_in_python_is_topped_up_by_snakemake(tmp_path):
     toy.write_study(tmp_path, CROSSED)
     summary = wildsim.run("toy.py", {"replicates": 6}, tmp_path, report=False)

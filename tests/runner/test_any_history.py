@@ -16,6 +16,8 @@ from pandas.testing import assert_frame_equal
 from tests import toy
 from tests.runner.test_keeping import keep
 from tests.support import ROOT, snakemake, snakemake_arguments, table
+from wildsim.checks import causes
+from wildsim.runner import WORK, warm_up
 
 STEPS = 5
 EXTRA = """
@@ -165,7 +167,9 @@ class History:
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("WILDSIM_HISTORIES", 4))))
-def test_any_history_gives_the_tables_of_a_fresh_run(tmp_path, seed):
+def test_any_history_gives_the_tables_of_a_fresh_run(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(causes, "_TICK_SECONDS", 0)
+    warm_up(WORK)  # The jobs that are killed then start at once.
     history, done = History(tmp_path, seed), []
     steps = ["edit", "edit", "top_up", "lower", "kill", "crash", "copy", "shift_clock"]
     steps += ["unseen_edit", "unseen_edit", "leak", "keep", "keep", "closed_pipe"]

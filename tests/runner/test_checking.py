@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -216,6 +217,11 @@ def test_a_harmless_set_seed_in_r_raises_no_alarm(tmp_path, seeding, draws):
     assert set(outcomes(tmp_path).values()) == {"agrees"}
 
 
+STUDIES = [
+    path
+    for path in sorted(ROOT.glob("examples/**/*.[pR]*"))
+    if path.suffix in (".py", ".R") and re.search(r"(?m)^ESTIMATORS", path.read_text())
+]
 QUIET = """
 from functools import cache
 from scipy.optimize import minimize
@@ -258,10 +264,8 @@ def test_caches_threads_and_another_processor_raise_no_alarm(tmp_path, monkeypat
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.[pR]*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("file", STUDIES, ids=lambda path: path.name)
 def test_the_check_is_quiet_on_every_example(tmp_path, file):
-    if "simulate" not in file.read_text().split() and "def simulate(" not in file.read_text():
-        pytest.skip("it is no study of its own")
     if file.suffix == ".R":
         in_r.need("Rscript")
     for replicates in (6, 8):

@@ -1,6 +1,5 @@
 """One call of a user's Python code does not change another's result."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -169,12 +168,20 @@ def test_isolate_gives_each_call_a_process_and_a_study_can_use_its_own_pool(tmp_
 
 
 @pytest.mark.slow
-def test_numbas_cache_survives_a_move_of_the_folder(tmp_path):
+def test_numbas_cache_survives_a_move_and_follows_an_edit_to_a_callee(tmp_path):
     text = COMPILED + 'ESTIMATORS = {"a": lambda o: {"m": draw()}}\n'
     before = run(write(tmp_path / "here", text, 2))
-    assert list(tmp_path.glob("here/__pycache__/*.nbi")) or "NUMBA_CACHE_DIR" in os.environ
+    assert list(tmp_path.glob("here/.snakemake/wildsim/numba/**/*.nbi"))
     after = run((tmp_path / "here").rename(tmp_path / "there"), replicates=3)
     assert after["a.m"][:2] == before["a.m"]
+    write(tmp_path, 'from caller import value\nESTIMATORS = {"a": lambda o: {"m": value()}}', 1)
+    cached = "import numba\n{}\n@numba.njit(cache=True)\ndef {}(): return {}"
+    (tmp_path / "caller.py").write_text(
+        cached.format("from callee import prior", "value", "prior()")
+    )
+    for prior in (1, 2):
+        (tmp_path / "callee.py").write_text(cached.format("", "prior", prior))
+        assert run(tmp_path) == {"a.m": [prior]}
 
 
 def test_a_study_that_had_its_own_isolate_keeps_its_meaning(tmp_path):
@@ -235,6 +242,7 @@ ESTIMATORS = {"a": lambda o: {"m": len(o["x"])}}
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_signal_to_the_command_alone_ends_its_jobs_and_keeps_their_work(tmp_path, number):
     text = """
 import time

@@ -83,6 +83,7 @@ def test_clocks_decide_nothing_and_only_a_built_report_is_named(folder):
 
 
 @pytest.mark.parametrize(("flags", "redone"), [(["--forceall"], 6), (["--forcerun", "fit"], 4)])
+@pytest.mark.slow
 def test_forcing_refits(folder, flags, redone):
     toy.run(folder)
     before = toy.parts(folder)
@@ -91,6 +92,7 @@ def test_forcing_refits(folder, flags, redone):
     assert_fresh(folder)
 
 
+@pytest.mark.slow
 def test_kill_9_loses_nothing_finished(folder):
     arguments = TABLES, "--config", "toy={seconds_per_fit: 10}"
     run = subprocess.Popen(

@@ -77,6 +77,7 @@ def test_times_have_two_digits_and_a_unit():
     assert list(map(duration, seconds)) == expected
 
 
+@pytest.mark.slow
 def test_each_calls_time_is_stored_shown_and_used(tmp_path):
     toy.write_study(tmp_path)
     snakemake(tmp_path, env={"TOY_SECONDS": "0.02"})

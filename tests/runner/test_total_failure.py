@@ -10,6 +10,7 @@ BAD = "def bad(*_): raise ValueError('no')\n"
 NO_DATA = "def simulate(settings, rng): raise ValueError('no')\n"
 
 
+@pytest.mark.slow
 def test_snakemake_fails_after_the_report_and_again_with_nothing_to_do(tmp_path):
     toy.write_study(tmp_path, BAD + "ESTIMATORS = {'bad': bad}")
     for _ in range(2):

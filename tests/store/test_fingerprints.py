@@ -172,7 +172,8 @@ def test_which_edits_of_the_package_change_which_fingerprints(tmp_path):
         ("estimators/robust.py", "# A comment.", [0, 0, 0, 0]),
         ("estimators/robust.py", "X = 1", [0, 0, 1, 0]),
         ("estimators/kernel/sweeps.py", "X = 1", [1, 0, 1, 0]),
-        ("matrix/transients.py", "X = 1", [0, 0, 0, 1]),
+        ("matrix/transients.py", "X = 1", [0, 0, 0, 0]),
+        ("study/replicates.py", "X = 1", [1, 1, 1, 0]),  # An upgrade spares a user's work.
     ]:
         with (tmp_path / "src/wildsim" / file).open("a") as source:
             source.write(f"{line}\n")

@@ -103,6 +103,7 @@ def test_a_study_that_is_moved_keeps_its_measures_its_report_and_its_care(checko
     assert mean_estimate() == pytest.approx(before + 110)
 
 
+@pytest.mark.slow
 def test_a_study_in_one_file_may_be_built_in_too(checkout, tmp_path):
     studies, run = checkout
     (studies / "frogs").mkdir()

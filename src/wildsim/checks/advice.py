@@ -1,11 +1,11 @@
 """What a run says when its check stops it."""
 
 from wildsim.files import slug
-from wildsim.store import Finding, work_name
+from wildsim.store import Checked, work_name
 from wildsim.tables import duration
 
 
-def about_leak(estimator: str | None, found: Finding, is_isolated: bool) -> str:
+def about_leak(estimator: str | None, found: Checked, is_isolated: bool) -> str:
     """Return the message for work whose rows of this run differ when they are made alone."""
     if is_isolated:
         cause = "Its calls affect each other through a file, or what it reads changed in the run."
@@ -40,7 +40,7 @@ def about_repeats(how: str, is_unseeded: bool) -> str:
     )
 
 
-def about_long_redo(estimator: str | None, found: Finding, seconds: float) -> str:
+def about_long_redo(estimator: str | None, found: Checked, seconds: float) -> str:
     """Return the message for stale rows that would take too long to redo unasked."""
     if estimator:
         redo = f"add --forcerun fit, or delete the store's folders fits/*/{slug(estimator)}-*"

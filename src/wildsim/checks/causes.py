@@ -7,7 +7,7 @@ from typing import Any
 
 from wildsim.checks.differences import Difference, difference, processor
 from wildsim.checks.samples import StoredRow
-from wildsim.store import Finding, Outcome, parts
+from wildsim.store import Checked, Diagnosis, parts
 from wildsim.study import ERROR, TIMED_OUT, FitBatch, join_data_sets, join_fits
 
 Redo = Callable[[Sequence[StoredRow]], Generator[Any, None, None]]
@@ -55,12 +55,12 @@ def compared_with_stored(row: StoredRow, fresh: Any) -> str | None:
     return found.text if found.size > comparison.tolerance else None
 
 
-def examine(rows: Sequence[StoredRow], redo: Redo, run: str) -> Finding:
+def examine(rows: Sequence[StoredRow], redo: Redo, run: str) -> Checked:
     """Redo these rows of one piece of work, and return what that shows.
 
     `run` is the token of the present command.
     """
-    found = Finding(Outcome.AGREES)
+    found = Checked(Diagnosis.AGREES)
     with closing(redo(rows)) as results:
         for position, (row, fresh) in enumerate(zip(rows, results, strict=True)):
             error = error_of(fresh)
@@ -69,19 +69,19 @@ def examine(rows: Sequence[StoredRow], redo: Redo, run: str) -> Finding:
             found = found._replace(rows=found.rows + 1)
             if row.error and not error:
                 text = f"{row} had failed ({row.error}), and now succeeds"
-                found = _about(row, Outcome.RECOVERS, text, found.rows)
+                found = _about(row, Diagnosis.RECOVERS, text, found.rows)
             elif not row.error:
                 comparison = _Comparison(row)
                 if comparison.with_stored(fresh).size > comparison.tolerance:
                     cause = _cause(rows[: position + 1], fresh, comparison, redo, run)
                     if cause:
                         return _about(row, *cause, found.rows)
-    return found if found.rows else Finding(Outcome.UNCHECKED, detail="no row could be redone")
+    return found if found.rows else Checked(Diagnosis.UNCHECKED, detail="no row could be redone")
 
 
 def _cause(
     rows: Sequence[StoredRow], fresh: Any, comparison: _Comparison, redo: Redo, run: str
-) -> tuple[Outcome, str] | None:
+) -> tuple[Diagnosis, str] | None:
     """Return why the last of these rows differed when redone; or None if it does not matter."""
     row = rows[-1]
     stray = comparison.with_stored(fresh)
@@ -95,20 +95,20 @@ def _cause(
             if comparison.with_stored(other).size <= comparison.tolerance and error_of(first):
                 return None  # The machine failed the first attempt.
             is_rounding = max(unsteady.size, stray.size) <= _ANY_PROCESSOR
-            return None if is_rounding else (Outcome.UNSEEDED, f"in {row}, {unsteady.text}")
+            return None if is_rounding else (Diagnosis.UNSEEDED, f"in {row}, {unsteady.text}")
     if from_stored.size > comparison.tolerance:
-        outcome = Outcome.LEAKS if run and row.run == run else Outcome.CHANGED
+        outcome = Diagnosis.LEAKS if run and row.run == run else Diagnosis.CHANGED
         return outcome, f"in {row}, {from_stored.text}"
     # Alone it agrees, so either the calls before it changed it, or chance did.
     *_, again = redo(rows)
     if comparison.between(fresh, again).size <= _SAME_PROCESSOR:
-        return Outcome.LEAKS, f"in {row}, {stray.text}"
+        return Diagnosis.LEAKS, f"in {row}, {stray.text}"
     is_harmless = error_of(fresh) or stray.size <= _ANY_PROCESSOR
-    return None if is_harmless else (Outcome.UNSEEDED, f"in {row}, {stray.text}")
+    return None if is_harmless else (Diagnosis.UNSEEDED, f"in {row}, {stray.text}")
 
 
-def _about(row: StoredRow, outcome: Outcome, detail: str, count: int) -> Finding:
-    return Finding(outcome, count, detail, row.holding.scenario, row.replicate)
+def _about(row: StoredRow, outcome: Diagnosis, detail: str, count: int) -> Checked:
+    return Checked(outcome, count, detail, row.holding.scenario, row.replicate)
 
 
 def error_of(batch: Any) -> str | None:

@@ -6,7 +6,7 @@ from wildsim.checks import StoredRow, sample
 from wildsim.runner.plans import Plan
 from wildsim.runner.redoing import Redoer
 from wildsim.runner.sizes import Sizes
-from wildsim.store import Finding, Findings, Outcome
+from wildsim.store import Checked, Diagnosis, Findings
 from wildsim.study import TIMED_OUT
 
 # The calls of a check may take these seconds, and this share of the run's new work.
@@ -37,7 +37,7 @@ class CheckBudget:
         self._samples = {name: rows for name, rows in found.items() if rows}
         self._left: float = _SECONDS
         self.chosen: Rows = {}
-        self.left_out: dict[str | None, Finding] = {}
+        self.left_out: dict[str | None, Checked] = {}
         self._choose_new_and_doubted()
         self._choose_old()
         self._choose_more_rows()
@@ -65,7 +65,7 @@ class CheckBudget:
                 self.left_out[name] = self._earlier[name]
             else:
                 reason = _TOO_SLOW if position < _MOST_OLD_WORK else _TOO_MANY
-                self.left_out[name] = Finding(Outcome.UNCHECKED, detail=reason)
+                self.left_out[name] = Checked(Diagnosis.UNCHECKED, detail=reason)
 
     def _choose_more_rows(self) -> None:
         for position in range(max(map(len, self._samples.values()), default=0)):

@@ -12,7 +12,7 @@ from wildsim.runner.plans import Plan
 from wildsim.runner.redoing import Redoer
 from wildsim.runner.setups import set_up_once
 from wildsim.runner.sizes import LONG_REDO, Sizes
-from wildsim.store import Finding, Findings, Outcome, redo, set_aside, stale_parts, work_name
+from wildsim.store import Checked, Diagnosis, Findings, redo, set_aside, stale_parts, work_name
 from wildsim.tables import duration
 
 _MARKER = "rows.verdict"  # It has the token of a command, and then why its check stopped it.
@@ -22,7 +22,7 @@ _SCENARIOS_FOR_REPEATS = 4
 _ROWS_FOR_REPEATS = 50
 _ROWS_MADE_AGAIN = 5  # in its place, if data sets are not kept
 
-Found = dict[str | None, Finding]  # by estimator; None is the simulator
+Found = dict[str | None, Checked]  # by estimator; None is the simulator
 
 
 def verdict_of(plan: Plan, token: str) -> str | None:
@@ -33,7 +33,7 @@ def verdict_of(plan: Plan, token: str) -> str | None:
     return verdict if own and own == token else None
 
 
-class Check:
+class RowCheck:
     def __init__(self, plan: Plan, threads: int, say: Say) -> None:
         self._plan = plan
         self._store = plan.store
@@ -51,13 +51,13 @@ class Check:
         for round_number in range(_MOST_ROUNDS):
             found = self._examine(names)
             for name, one in found.items():
-                if one.outcome == Outcome.AGREES:
+                if one.outcome == Diagnosis.AGREES:
                     found[name] = one._replace(detail=self._redone.get(name, ""))
             self._findings.record(found)
             self._stop_on_leaks(found)
             if None in found:
                 self._stop_on_repeats(found[None].outcome)
-            curable = [Outcome.CHANGED, *[Outcome.RECOVERS] * (round_number < _MOST_RETRIES)]
+            curable = [Diagnosis.CHANGED, *[Diagnosis.RECOVERS] * (round_number < _MOST_RETRIES)]
             if not (amiss := {k: one for k, one in found.items() if one.outcome in curable}):
                 return
             # New data sets need new fits, so the estimators are judged after them.
@@ -77,7 +77,7 @@ class Check:
         if budget.chosen:
             set_up_once(self._plan, self._say)
 
-        def examine_one(name: str | None) -> Finding:
+        def examine_one(name: str | None) -> Checked:
             return examine(budget.chosen[name], self._redoer.redo, self._redoer.run)
 
         found = dict(budget.left_out)
@@ -93,7 +93,7 @@ class Check:
         """Redo the stale rows, or the errors, of this work; or stop, if that would take long."""
         store = self._store
         sizes = Sizes(store)
-        changed = {name: one for name, one in amiss.items() if one.outcome == Outcome.CHANGED}
+        changed = {name: one for name, one in amiss.items() if one.outcome == Diagnosis.CHANGED}
         stale = [one for name in changed for one in stale_parts(store, name, self._redoer.run)]
         seconds = sum(
             sizes.each(one.scenario, one.estimator) * len(one.part.replicates)
@@ -119,7 +119,7 @@ class Check:
             for scenario in store.study.chosen_scenarios:
                 rows = redo.discard_errors(store, store.rows_of(scenario, name))
                 seconds += rows * sizes.each(scenario, name)
-        under_way = Finding(Outcome.UNCHECKED, detail="its rows were being redone")
+        under_way = Checked(Diagnosis.UNCHECKED, detail="its rows were being redone")
         self._findings.record(dict.fromkeys(amiss, under_way))
         if seconds > LONG_REDO:
             self._stop(
@@ -129,22 +129,22 @@ class Check:
         execute.run_all(self._plan, self._threads, self._say)
 
     def _stop_on_leaks(self, found: Found) -> None:
-        leaks = {name: one for name, one in found.items() if one.outcome == Outcome.LEAKS}
+        leaks = {name: one for name, one in found.items() if one.outcome == Diagnosis.LEAKS}
         for name in leaks:
             set_aside(self._store, list(stale_parts(self._store, name)))
         if leaks:
             is_isolated = self._store.study.isolates
             self._stop(*(advice.about_leak(k, one, is_isolated) for k, one in leaks.items()))
 
-    def _stop_on_repeats(self, outcome: Outcome) -> None:
+    def _stop_on_repeats(self, outcome: Diagnosis) -> None:
         study = self._store.study
-        if outcome == Outcome.CHANGED or not (study.keeps_data or outcome == Outcome.AGREES):
+        if outcome == Diagnosis.CHANGED or not (study.keeps_data or outcome == Diagnosis.AGREES):
             return
         count = _ROWS_FOR_REPEATS if study.keeps_data else _ROWS_MADE_AGAIN
         step = -(-len(study.chosen_scenarios) // _SCENARIOS_FOR_REPEATS)
         data = {k: self._redoer.first_data_sets(k, count) for k in study.chosen_scenarios[::step]}
-        if how := repeats_in({k: x for k, x in data.items() if x}, outcome == Outcome.UNSEEDED):
-            self._stop(advice.about_repeats(how, outcome == Outcome.UNSEEDED))
+        if how := repeats_in({k: x for k, x in data.items() if x}, outcome == Diagnosis.UNSEEDED):
+            self._stop(advice.about_repeats(how, outcome == Diagnosis.UNSEEDED))
 
     def _stop(self, *reasons: str) -> NoReturn:
         verdict = "\n".join(reasons)

@@ -10,7 +10,7 @@ from wildsim.store import PartFolder, parts
 from wildsim.study import DataSetBatch, Task, digests_of, join
 
 
-class DataSource:
+class DataSetReader:
     """A reader of data sets, which holds the part that it read last."""
 
     def __init__(self, simulator: Feeder, check_end: Callable[[], None]) -> None:

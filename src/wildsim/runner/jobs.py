@@ -32,7 +32,7 @@ from typing import NoReturn
 from wildsim.errors import WildsimError
 from wildsim.files import remove
 from wildsim.runner import examinations, execute, progress_bar
-from wildsim.runner.checking import Check
+from wildsim.runner.checking import RowCheck
 from wildsim.runner.chunks import BLOCK, named
 from wildsim.runner.lanes import stop
 from wildsim.runner.orphans import end_with_planner
@@ -146,7 +146,7 @@ class Job:
         elif stage == "analyse":
             execute.run_analysis(plan, work, self.threads, self.say)
         elif stage == "check":
-            Check(plan, self.threads, self.say).run()
+            RowCheck(plan, self.threads, self.say).run()
         elif stage == "collect":
             collect.collect(store, partial(plan.note, warn=self.say))
         else:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from wildsim.errors import MachineError, WildsimError
-from wildsim.runner.data_sets import DataSource
+from wildsim.runner.data_sets import DataSetReader
 from wildsim.runner.feeders import Feeder, Say
 from wildsim.runner.open_parts import OpenPart
 from wildsim.runner.plans import Plan, open_study
@@ -34,7 +34,7 @@ class Lane:
         self._warn = warn
         feeder = partial(Feeder, store, partial(open_study, plan.folder), say)
         self.feeder = feeder()
-        self._source = DataSource(feeder(), self._check_end)
+        self._source = DataSetReader(feeder(), self._check_end)
         self._part = OpenPart(store)
         self._ended = threading.Event()
         self.done = 0

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 
 from wildsim.checks import Holding, StoredRow
 from wildsim.errors import StoppedError
-from wildsim.runner.data_sets import DataSource
+from wildsim.runner.data_sets import DataSetReader
 from wildsim.runner.feeders import Feeder, say_nothing
 from wildsim.runner.lanes import stop
 from wildsim.runner.plans import Plan, Submission, open_study
@@ -58,7 +58,7 @@ class Redoer:
     def redo(self, rows: Sequence[StoredRow]) -> Generator[Any, None, None]:
         """Yield a batch of one row for each of these, made in turn by one fresh process."""
         feeder = self._feeder()
-        source = DataSource(self._feeder(), _check_end)
+        source = DataSetReader(self._feeder(), _check_end)
         try:
             for row in rows:
                 scenario, estimator, *_, folder = row.holding
@@ -80,7 +80,7 @@ class Redoer:
         folder = self._plan.store.data(scenario)
         wanted = self._plan.store.replicates[:count]
         wanted = range(1, next((run.start for run in folder.missing(wanted)), wanted.stop))
-        source = DataSource(self._feeder(), _check_end)
+        source = DataSetReader(self._feeder(), _check_end)
         found: list[DataSetBatch] = []
         try:
             while wanted and len(found) < _MOST_PARTS:

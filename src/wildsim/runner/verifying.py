@@ -3,16 +3,16 @@
 from wildsim.checks import Holding, examine, sample
 from wildsim.runner.plans import Plan
 from wildsim.runner.redoing import Redoer, Verdict
-from wildsim.store import EarlierWork, Finding, Findings, Outcome, work_name
+from wildsim.store import Checked, Diagnosis, EarlierWork, Findings, work_name
 from wildsim.tables import counted
 
 _ROWS = 10  # of each piece of work, or one from each scenario if that is more
 _WORDS = {
-    Outcome.CHANGED: "DIFFERS from the present code",
-    Outcome.LEAKS: "DIFFERS, because one call affects the next",
-    Outcome.UNSEEDED: "DIFFERS between fresh processes, so it has a generator that is not seeded",
-    Outcome.RECOVERS: "DIFFERS",
-    Outcome.UNCHECKED: "NOT CHECKED",
+    Diagnosis.CHANGED: "DIFFERS from the present code",
+    Diagnosis.LEAKS: "DIFFERS, because one call affects the next",
+    Diagnosis.UNSEEDED: "DIFFERS between fresh processes, so it has a generator that is not seeded",
+    Diagnosis.RECOVERS: "DIFFERS",
+    Diagnosis.UNCHECKED: "NOT CHECKED",
 }
 
 
@@ -33,11 +33,11 @@ def verify(plan: Plan, threads: int, rows: int | None) -> Verdict:
             return own._replace(folder=folder, data=data)
         return own
 
-    def verify_one(name: str | None) -> tuple[Finding, bool]:
+    def verify_one(name: str | None) -> tuple[Checked, bool]:
         own = redoer.holdings(name)
         holdings = list(map(stored, own))
         if not (chosen := sample(holdings, count, "", redoer.random(name))):
-            return Finding(Outcome.UNCHECKED, detail="no row is stored"), False
+            return Checked(Diagnosis.UNCHECKED, detail="no row is stored"), False
         return examine(chosen, redoer.redo, ""), holdings == own
 
     found = dict(zip(store.chosen_work, redoer.each(verify_one, store.chosen_work), strict=True))
@@ -45,12 +45,12 @@ def verify(plan: Plan, threads: int, rows: int | None) -> Verdict:
     lines = []
     for name, (one, is_own) in found.items():
         elsewhere = "" if is_own else ", though other code or versions made them"
-        if one.outcome == Outcome.AGREES:
+        if one.outcome == Diagnosis.AGREES:
             lines.append(
                 f"{work_name(name)}: {counted(one.rows, 'row')} redone, all agree{elsewhere}"
             )
         else:
             lines.append(f"{work_name(name)}: {_WORDS[one.outcome]}: {one.detail}")
     lines += [f"the analysis {name}: not checked, since it has no rows" for name in study.analyses]
-    is_sound = all(one.outcome == Outcome.AGREES for one, _ in found.values())
+    is_sound = all(one.outcome == Diagnosis.AGREES for one, _ in found.values())
     return Verdict(lines, bool(found) and is_sound)

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from wildsim.store.costs import Spent as Spent
     from wildsim.store.earlier import EarlierWork as EarlierWork
     from wildsim.store.earlier import adopt as adopt
-    from wildsim.store.findings import Finding as Finding
+    from wildsim.store.findings import Checked as Checked
+    from wildsim.store.findings import Diagnosis as Diagnosis
     from wildsim.store.findings import Findings as Findings
-    from wildsim.store.findings import Outcome as Outcome
     from wildsim.store.findings import work_name as work_name
     from wildsim.store.fingerprints import code_digest as code_digest
     from wildsim.store.fingerprints import digest as digest

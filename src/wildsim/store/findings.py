@@ -15,7 +15,7 @@ _CURES = (
 )
 
 
-class Outcome(StrEnum):
+class Diagnosis(StrEnum):
     """What redoing some rows of one piece of work showed."""
 
     AGREES = "agrees"
@@ -26,10 +26,10 @@ class Outcome(StrEnum):
     RECOVERS = "recovers"  # A stored error succeeds.
 
 
-class Finding(NamedTuple):
+class Checked(NamedTuple):
     """An outcome, the number of rows that it rests on, and any row that shows it."""
 
-    outcome: Outcome
+    outcome: Diagnosis
     rows: int = 0
     detail: str = ""
     scenario: str = ""
@@ -38,11 +38,11 @@ class Finding(NamedTuple):
     @property
     def differs(self) -> bool:
         """Whether a stored row is known not to be what the code gives."""
-        return self.outcome in (Outcome.CHANGED, Outcome.LEAKS)
+        return self.outcome in (Diagnosis.CHANGED, Diagnosis.LEAKS)
 
     @property
     def is_doubt(self) -> bool:
-        return self.outcome not in (Outcome.AGREES, Outcome.UNCHECKED)
+        return self.outcome not in (Diagnosis.AGREES, Diagnosis.UNCHECKED)
 
 
 def work_name(estimator: str | None) -> str:
@@ -58,14 +58,14 @@ class Findings:
         self._checks = store.root / "checks.json"
         self._kept = store.root / "kept.json"
 
-    def latest(self) -> dict[str | None, Finding]:
+    def latest(self) -> dict[str | None, Checked]:
         """Return the findings for the chosen work, by estimator, if its code is still the same."""
         saved = _read(self._checks)
         found = {}
         for name in self._store.chosen_work:
             try:
                 outcome, *rest = saved[self._store.version_of(name)]
-                found[name] = Finding(Outcome(outcome), *rest)
+                found[name] = Checked(Diagnosis(outcome), *rest)
             except (KeyError, TypeError, ValueError):
                 continue
         return found
@@ -78,7 +78,7 @@ class Findings:
         doubted = [name for name, found in self.latest().items() if found.differs]
         return [name for name in store.chosen_work if name in {*store.users_work, *doubted}]
 
-    def record(self, found: dict[str | None, Finding]) -> None:
+    def record(self, found: dict[str | None, Checked]) -> None:
         """Save new findings. If they change the warnings, the tables are no longer current."""
         new = {self._store.version_of(name): finding for name, finding in found.items()}
         before = self._doubts()
@@ -104,7 +104,7 @@ class Findings:
         latest = self.latest()
         by_reason: dict[str, list[str]] = {}
         for name in self._store.users_work if self._store.study.verifies else []:
-            if name in latest and latest[name].outcome == Outcome.UNCHECKED:
+            if name in latest and latest[name].outcome == Diagnosis.UNCHECKED:
                 by_reason.setdefault(latest[name].detail, []).append(work_name(name))
         return [
             f"Not checked in this run, since {reason}: {', '.join(names)}. `wildsim verify` "
@@ -119,7 +119,7 @@ class Findings:
         agreed = [
             f"{found.rows} of {work_name(name)}"
             for name, found in latest.items()
-            if found.outcome == Outcome.AGREES and name in store.users_work
+            if found.outcome == Diagnosis.AGREES and name in store.users_work
         ]
         lines = []
         if store.users_work and not store.study.verifies:
@@ -132,14 +132,17 @@ class Findings:
             )
         if len(store.users_work) < len(store.chosen_work):
             lines.append("Built-in code is not checked: it is redone whenever its source changes.")
+        others = [key for key in store.chosen_keys if key.kind in ("analyses", "measures")]
+        if names := [key.name for key in others if store.code.is_users(store.work_of(key))]:
+            lines.append(f"These have no rows to redo, and are not checked: {', '.join(names)}.")
         return [*lines, *self.redone(), *self.unchecked(), *self._kept_lines()]
 
     def redone(self) -> list[str]:
         """Return a sentence for each piece of work that the latest check had to redo."""
         found = self.latest().values() if self._store.study.verifies else []
-        return [one.detail for one in found if one.outcome == Outcome.AGREES and one.detail]
+        return [one.detail for one in found if one.outcome == Diagnosis.AGREES and one.detail]
 
-    def _doubts(self) -> dict[str | None, Outcome]:
+    def _doubts(self) -> dict[str | None, Diagnosis]:
         return {name: one.outcome for name, one in self.latest().items() if one.is_doubt}
 
     def _kept_lines(self) -> list[str]:
@@ -160,13 +163,13 @@ class Findings:
         ]
 
 
-def _warning(name: str, found: Finding) -> str:
-    if found.outcome == Outcome.UNSEEDED:
+def _warning(name: str, found: Checked) -> str:
+    if found.outcome == Diagnosis.UNSEEDED:
         return (
             f"The results of {name} cannot be checked or repeated, since it draws from a generator "
             f"that wildsim does not seed: between two fresh processes, {found.detail}. {_CURES}"
         )
-    if found.outcome == Outcome.RECOVERS:
+    if found.outcome == Diagnosis.RECOVERS:
         return (
             f"Some errors of {name} come and go, so they may not be its own: {found.detail}. If "
             "calls use something up, such as connections, set isolate: true."

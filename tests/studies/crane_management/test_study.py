@@ -14,6 +14,7 @@ NAME = "crane_management"
 EXAMPLE = ROOT / "examples" / "crane_harvest" / "harvest.csv"
 
 
+@pytest.mark.slow
 def test_a_run_without_numpyro(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['numpyro'] = None\n")
     path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))

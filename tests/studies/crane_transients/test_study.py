@@ -15,6 +15,7 @@ NO_CRANES = dict.fromkeys(["PPM1", "PPM2", "PPM3", "PPM4"])
 pytestmark = pytest.mark.xdist_group("crane_transients_kernel")
 
 
+@pytest.mark.slow
 def test_snakemake_gives_a_users_matrix_the_whole_analysis(tmp_path):
     name = "=<b>mine</b>"
     mine = {"entries": [[0, 3], [0.5, 0]], "structures": {2019: [30, 10]}}
