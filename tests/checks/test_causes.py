@@ -105,6 +105,21 @@ def test_the_cause_of_a_difference(tmp_path, shift, run, expected):
     assert outcome(tmp_path, shift, run).outcome == expected
 
 
+@pytest.mark.parametrize(
+    ("stored", "now", "expected"),
+    [(0.5, 0.5, Diagnosis.UNSEEDED), (0.5, 0.7, Diagnosis.CHANGED), (1, 2, Diagnosis.UNSEEDED)],
+)
+def test_a_running_time_does_not_hide_a_change_in_another_estimate(tmp_path, stored, now, expected):
+    batch = wildsim.FitBatch(["n", "seconds"], [[stored, 0.11]])
+    parts.write_fits(PartFolder(tmp_path), range(1, 2), batch, {"format_version": 1})
+    clock = iter(range(1, 99))
+
+    def redo(rows):
+        yield wildsim.FitBatch(["n", "seconds"], [[now, 0.11 + next(clock) / 7]])
+
+    assert examine(sample([holding(tmp_path)], 1, "", Random(1)), redo, "").outcome == expected
+
+
 def test_another_processor_is_allowed_more_rounding(tmp_path):
     assert outcome(tmp_path / "a", lambda *_: 0.015, processor="other")[:2] == (Diagnosis.AGREES, 3)
     found = outcome(tmp_path / "b", lambda *_: 0.025, processor="other")

@@ -135,6 +135,16 @@ def test_users_work_depends_on_the_contract_and_not_on_wildsims_source(tmp_path)
             assert versions <= {"numpy", "R"}
 
 
+def test_a_file_that_one_function_names_counts_for_that_function_alone(tmp_path):
+    python = toy.write_study(tmp_path / "python", 'ESTIMATORS["a"] = lambda o: {"m": len("k.h5")}')
+    r = in_r.write_study(tmp_path / "r", 'ESTIMATORS$a <- function(o) list(m = nchar("k.tif"))')
+    for folder, name in [(python, "k.h5"), (r, "k.tif")]:
+        (folder / name).write_text("1")
+        toy.run(folder, scenarios=["baseline"], replicates=2)
+        (folder / name).write_text("2")
+        assert toy.run(folder, scenarios=["baseline"], replicates=2)[0] == ["baseline a 1-2"]
+
+
 def test_each_piece_of_work_follows_only_its_own_files_wherever_the_folder_moves(tmp_path):
     (shared := tmp_path / "shared.txt").write_text("1")
     text = f"""
@@ -143,6 +153,7 @@ ESTIMATORS = {{"near": lambda o: {{"m": float(open("prior").read())}},
 """
     (write(folder := tmp_path / "a", text) / "prior").write_text("1")
     toy.run(folder)
+    assert "../shared.txt, prior." in said_in_report(folder)
     (folder / "prior").write_text("2")
     assert toy.run(folder)[0] == ["baseline near 1-12"]
     (tmp_path / "deeper").mkdir()

@@ -256,7 +256,7 @@ class RFunction(Bridge):
                 raise SettingsError(f"{self._file}: no such file")
             script = script_of(self._file)
             footprint = script.footprint(self._address)
-            self._known = script, footprint, {*footprint.files, *script.named_inputs}
+            self._known = script, footprint, {*footprint.files, *script.named_inputs(self._address)}
         return self._known[0]
 
     def load_into(self, process: RProcess) -> Generator[None, None, None]:

@@ -75,9 +75,9 @@ class Script:
         with unwatched():
             return all(_file_digest(path) == known for path, known in self.digests.items())
 
-    @property
-    def named_inputs(self) -> set[Path]:
-        names = {name for unit in self.units for name in unit.names if _INPUTS.fullmatch(name)}
+    def named_inputs(self, address: Address) -> set[Path]:
+        units = self._reach(address, wide=True)
+        names = {name for unit in units for name in unit.names if _INPUTS.fullmatch(name)}
         return {self.file.parent / name for name in names if len(name) < 250}
 
     def is_used(self, name: str) -> bool:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from typing import Any
 
+import numpy as np
+
 from wildsim.checks.differences import Difference, difference, processor
 from wildsim.checks.samples import StoredRow
 from wildsim.store import Checked, Diagnosis, parts
-from wildsim.study import ERROR, TIMED_OUT, FitBatch, join_data_sets, join_fits
+from wildsim.study import ERROR, TIMED_OUT, FitBatch, align, join_data_sets, join_fits
 
 Redo = Callable[[Sequence[StoredRow]], Generator[Any, None, None]]
 """Yields a batch of one row for each of these, made one after another in one fresh process."""
@@ -46,6 +48,20 @@ class _Comparison:
 
     def with_stored(self, new: Any) -> Difference:
         return self.between(self.stored, new)
+
+    def of_steady_estimates(self, fresh: list[Any]) -> Difference:
+        """Return how the stored fit differs in the estimates that all these fresh ones share.
+
+        Whole numbers are left out, since they may be shared by chance.
+        """
+        if not all(isinstance(one, FitBatch) and one.ok[0] for one in [self.stored, *fresh]):
+            return Difference()
+        estimands = self.stored.estimands
+        values = np.vstack([align(one.estimate, one.estimands, estimands) for one in fresh])
+        is_steady = (values == values[0]).all(axis=0) & (values[0] % 1 != 0)
+        old = self.stored.estimate
+        new = np.where(is_steady, values[0], old)
+        return self.between(FitBatch(estimands, old), FitBatch(estimands, new))
 
 
 def compared_with_stored(row: StoredRow, fresh: Any) -> str | None:
@@ -87,18 +103,25 @@ def _cause(
     stray = comparison.with_stored(fresh)
     (first,) = [fresh] if len(rows) == 1 else redo([row])
     from_stored = comparison.with_stored(first)
+    if_differs = Diagnosis.LEAKS if run and row.run == run else Diagnosis.CHANGED
     time.sleep(_TICK_SECONDS)
     # Whole numbers may agree by chance, so there are three fresh rows.
-    for _ in range(2):
-        (other,) = redo([row])
-        if (unsteady := comparison.between(first, other)).size > _SAME_PROCESSOR:
-            if comparison.with_stored(other).size <= comparison.tolerance and error_of(first):
-                return None  # The machine failed the first attempt.
-            is_rounding = max(unsteady.size, stray.size) <= _ANY_PROCESSOR
-            return None if is_rounding else (Diagnosis.UNSEEDED, f"in {row}, {unsteady.text}")
+    others = [one for _ in range(2) for one in redo([row])]
+    unsteady = max(comparison.between(first, other) for other in others)
+    if unsteady.size > _SAME_PROCESSOR:
+        if (
+            error_of(first)
+            and max(map(comparison.with_stored, others)).size <= comparison.tolerance
+        ):
+            return None  # The machine failed the first attempt.
+        if max(unsteady.size, stray.size) <= _ANY_PROCESSOR:
+            return None
+        # A running time among the estimates must not hide a change in the others.
+        if (steady := comparison.of_steady_estimates([first, *others])).size > _ANY_PROCESSOR:
+            return if_differs, f"in {row}, {steady.text}"
+        return Diagnosis.UNSEEDED, f"in {row}, {unsteady.text}"
     if from_stored.size > comparison.tolerance:
-        outcome = Diagnosis.LEAKS if run and row.run == run else Diagnosis.CHANGED
-        return outcome, f"in {row}, {from_stored.text}"
+        return if_differs, f"in {row}, {from_stored.text}"
     # Alone it agrees, so either the calls before it changed it, or chance did.
     *_, again = redo(rows)
     if comparison.between(fresh, again).size <= _SAME_PROCESSOR:

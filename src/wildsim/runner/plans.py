@@ -91,15 +91,14 @@ class Plan:
         which `used` were needed.
         """
         store = self.store
-        work = store.work_of(key)
-        if not store.code.is_users(work):
+        if not store.code.is_users(store.work_of(key)):
             return
         notes = store.notes_key(key)
         if (seen := digest(sorted(used.files), used.packages, notes)) not in self._noted:
             marks = filter(Path.exists, [self.folder / "plan.pickle", self.setup_marker])
             times = [path.stat().st_ctime_ns + 1 for path in marks]
             start = range(times[0], times[-1])
-            known = store.code.of_work(work)
+            known = store.known_inputs(key)
             store.undeclared.note(notes, store.generation(notes), used, known, start, warn)
             self._noted.add(seen)
 

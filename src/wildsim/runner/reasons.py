@@ -50,8 +50,10 @@ def _changes(store: Store, key: WorkKey, before: dict[str, Any] | None) -> set[s
     changed = {label for label in now | before if now.get(label) != before.get(label)}
     if UNDECLARED in changed & before.keys():
         files = store.undeclared.changed(store.notes_key(key), str(before[UNDECLARED]))
-        return changed - {UNDECLARED} | set(files) or changed
-    return changed
+        changed = changed - {UNDECLARED} | set(files) or changed
+    # A package that is newly used, or no longer used, has not changed its version.
+    either = now.keys() ^ before.keys()
+    return {x.replace("the version of", "the use of") if x in either else x for x in changed}
 
 
 def _long_redo(store: Store) -> list[str]:

@@ -10,7 +10,7 @@ _ROWS = 10  # of each piece of work, or one from each scenario if that is more
 _WORDS = {
     Diagnosis.CHANGED: "DIFFERS from the present code",
     Diagnosis.LEAKS: "DIFFERS, because one call affects the next",
-    Diagnosis.UNSEEDED: "DIFFERS between fresh processes, so it has a generator that is not seeded",
+    Diagnosis.UNSEEDED: "DIFFERS between fresh processes, as a time or an unseeded generator does",
     Diagnosis.RECOVERS: "DIFFERS",
     Diagnosis.UNCHECKED: "NOT CHECKED",
 }

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from wildsim.files import write_text
 from wildsim.store.layout import Store
 
+_MOST_FILES = 30
 _CURES = (
     "Seed it from the generator that wildsim seeds: for JAGS, give inits a .RNG.name and "
     ".RNG.seed = sample.int(1e9, 1); for Stan, give seed = sample.int(1e9, 1); in Python, take an "
-    "argument rng and seed from that. A time or a temporary file's name in a result does the same."
+    "argument rng and seed from that."
 )
 
 
@@ -135,6 +136,10 @@ class Findings:
         others = [key for key in store.chosen_keys if key.kind in ("analyses", "measures")]
         if names := [key.name for key in others if store.code.is_users(store.work_of(key))]:
             lines.append(f"These have no rows to redo, and are not checked: {', '.join(names)}.")
+        if files := store.files_seen():
+            more = f", and {len(files) - _MOST_FILES:,} more" if files[_MOST_FILES:] else ""
+            listed = ", ".join(files[:_MOST_FILES]) + more
+            lines.append(f"The code was seen to read these files, which are followed: {listed}.")
         return [*lines, *self.redone(), *self.unchecked(), *self._kept_lines()]
 
     def redone(self) -> list[str]:
@@ -166,8 +171,9 @@ class Findings:
 def _warning(name: str, found: Checked) -> str:
     if found.outcome == Diagnosis.UNSEEDED:
         return (
-            f"The results of {name} cannot be checked or repeated, since it draws from a generator "
-            f"that wildsim does not seed: between two fresh processes, {found.detail}. {_CURES}"
+            f"The results of {name} cannot be checked or repeated: between two fresh processes, "
+            f"{found.detail}. If that is a running time, leave it out, since timings.parquet has "
+            f"each call's. Otherwise it draws from a generator that wildsim does not seed. {_CURES}"
         )
     if found.outcome == Diagnosis.RECOVERS:
         return (

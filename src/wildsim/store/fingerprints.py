@@ -81,9 +81,13 @@ class StudyCode:
             found |= {f"the version of {name}": one for name, one in versions.items()}
         return found | ({"wildsim": CONTRACT_VERSION} if is_own else {})
 
-    def of_work(self, work: Work) -> Dependencies:
-        """Return the files and packages that the work and its bridges are known to use."""
-        files, packages, own = self.dependencies(*_key(work), ())
+    def of_work(self, work: Work, roots: tuple[Name, ...]) -> Dependencies:
+        """Return the files and packages that the work and its bridges are known to use.
+
+        The packages are those of the whole file, since loading it imports other work's too.
+        """
+        files, _, own = self.dependencies(*_key(work), roots)
+        packages = self.dependencies(*_key(work), ()).packages
         for footprint in map(self._footprint, work.bridges):
             files = files | {path: Source(text, [], []) for path, text in footprint.files.items()}
             packages = packages | footprint.versions.keys()

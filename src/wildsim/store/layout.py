@@ -23,6 +23,8 @@ from wildsim.store.fingerprints import (
     digest,
 )
 from wildsim.store.manifest import Manifest
+from wildsim.store.slices import Name
+from wildsim.store.sources import Dependencies
 from wildsim.store.undeclared import UndeclaredInputs
 from wildsim.study import Study
 from wildsim.versions import FORMAT_VERSION
@@ -264,20 +266,38 @@ class Store:
                 found["isolate"] = "true"
         return found
 
+    def known_inputs(self, key: WorkKey) -> Dependencies:
+        """Return the files and packages that the work's text shows it to use."""
+        return self.code.of_work(self.work_of(key), self._roots(key))
+
+    def files_seen(self) -> list[str]:
+        """Return the names of the files that the chosen work was seen to read as it ran."""
+        own = (key for key in self.chosen_keys if self.code.is_users(self.work_of(key)))
+        notes = dict.fromkeys(map(self.notes_key, own))
+        return sorted(
+            {name for k in notes for name in self.undeclared.files(k, self.generation(k))}
+        )
+
+    def _roots(self, key: WorkKey) -> tuple[Name, ...]:
+        """Return the names by which a study in one file defines this work."""
+        if key.kind == "scenarios":
+            return "simulate", "Settings", "setup"
+        if key.kind == "analyses":
+            return ()
+        listed = key.kind.upper()
+        return (listed, self.work_of(key).stem or key.name), (listed, None), "setup"
+
     @cached_property
     def _declared(self) -> Callable[..., Ingredients]:
         def declared(kind: str, name: str, scenario: str | None) -> Ingredients:
-            work = self.work_of(WorkKey(kind, name, scenario))
-            if kind == "scenarios":
-                return self.code.ingredients(work, ("simulate", "Settings", "setup"), work.settings)
-            if kind in ("estimators", "measures"):
-                roots = (kind.upper(), work.stem or name), (kind.upper(), None), "setup"
-                return self.code.ingredients(work, roots)
-            settings = self.study.settings
-            of_the_run = run_keys(type(settings))
-            return self.code.ingredients(
-                work, (), {k: x for k, x in settings if k not in of_the_run}
-            )
+            key = WorkKey(kind, name, scenario)
+            work = self.work_of(key)
+            given = [work.settings] if kind == "scenarios" else []
+            if kind == "analyses":
+                settings = self.study.settings
+                of_the_run = run_keys(type(settings))
+                given = [{k: value for k, value in settings if k not in of_the_run}]
+            return self.code.ingredients(work, self._roots(key), *given)
 
         return cache(declared)
 

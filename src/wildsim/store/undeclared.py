@@ -48,6 +48,11 @@ class UndeclaredInputs:
         names = (key.partition(_OR)[0].replace("package:", ":the version of ") for key in keys)
         return sorted(name.partition(":")[2] for name in names)
 
+    def files(self, work: str, generation: str) -> list[str]:
+        """Return the names of the files in this generation's notes, apart from absent ones."""
+        notes = [(key.partition(":"), noted) for key, noted in self._notes(work, generation)]
+        return [name.partition(_OR)[0] for (kind, _, name), x in notes if x and kind in self._bases]
+
     def note(
         self,
         work: str,
