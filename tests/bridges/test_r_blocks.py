@@ -20,6 +20,7 @@ FORMS = {
     "diagnostics": lambda a, b, c: {"estimates": {"x": a}, "objective": b, "iterations": 3},
     "status": lambda a, b, c: {"status": "ok" if a < 0.9 else "no", "estimates": {"x": b}},
     "names": lambda a, b, c: {"x" if a < 0.9 else "y": b},
+    "lengths": lambda a, b, c: {"x" if a < 0.9 else "longer": b},
     "missing count": lambda a, b, c: {
         "x": {"estimate": a, "se": Packed("integer", np.array([NA if b > 0.7 else 2]))}
     },

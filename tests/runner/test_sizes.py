@@ -50,6 +50,13 @@ def test_requests_follow_the_measurements_but_never_fall_below_the_stated_memory
     assert unmeasured.seconds("fit", "1-100") == pytest.approx(100 * 2 * 2 * 0.1)
 
 
+def test_the_check_asks_for_time_to_sample_and_to_redo(tmp_path):
+    sizes = sizes_of(tmp_path)
+    assert sizes.seconds("check", "") == pytest.approx(600 + 0.02 * 18_000 + 5 * (1 + 2 + 6))
+    assert sizes.minutes("check", "", threads=4) == 5 + 51
+    assert sizes.minutes_to_redo(20) == 5 + 18
+
+
 def test_the_forecast_counts_the_missing_rows_and_names_what_was_not_timed(tmp_path):
     assert sizes_of(tmp_path / "a").forecast(2) == [
         "toy: the missing work should take about 2.5 h on 2 cores"
