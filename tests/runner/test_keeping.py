@@ -15,6 +15,7 @@ from tests.runner.test_checking import UNSEEN, assert_as_fresh, run, said_in_rep
 from tests.runner.test_isolation import write
 from tests.support import wildsim as cli
 from wildsim.runner import examine_store, reasons, stores_in
+from wildsim.study import loaded
 
 HARMLESS = "\nprint(end='')\n"  # A call at the top level may change anything.
 
@@ -145,6 +146,7 @@ def test_a_file_that_one_function_names_counts_for_that_function_alone(tmp_path)
         assert toy.run(folder, scenarios=["baseline"], replicates=2)[0] == ["baseline a 1-2"]
 
 
+@mock.patch.dict(loaded, clear=True)  # In a run, no other study has been loaded.
 def test_each_piece_of_work_follows_only_its_own_files_wherever_the_folder_moves(tmp_path):
     (shared := tmp_path / "shared.txt").write_text("1")
     text = f"""
@@ -153,7 +155,7 @@ ESTIMATORS = {{"near": lambda o: {{"m": float(open("prior").read())}},
 """
     (write(folder := tmp_path / "a", text) / "prior").write_text("1")
     toy.run(folder)
-    assert "../shared.txt, prior." in said_in_report(folder)
+    assert "followed: ../shared.txt, prior." in said_in_report(folder)
     (folder / "prior").write_text("2")
     assert toy.run(folder)[0] == ["baseline near 1-12"]
     (tmp_path / "deeper").mkdir()
