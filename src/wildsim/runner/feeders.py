@@ -58,23 +58,20 @@ class Feeder:
     ) -> Iterator[list[Answer]]:
         """Yield lots of answers, for at least the first of the task's replicates."""
         done, loss = yield from self._until_lost(task, data, budget)
-        left = range(done, len(task.replicates))
-        if not (loss and left):
+        if not loss:
             return
-        is_shared = task.work(self.study).batch and len(left) > 1
+        left = range(done, len(task.replicates))
+        if task.work(self.study).batch and len(left) > 1:  # Any of its rows may be at fault.
+            for row in left:
+                yield from self.answers(*_one_row(task, data, row), budget)
+            return
+        alone, its_data = _one_row(task, data, done)
         # Something else may have killed it, so a crash counts only if it recurs in a fresh worker.
-        tries = 1 + self.confirms_crashes
-        for row in left if is_shared else left[:1]:
-            rows = slice(row, row + 1)
-            alone = task._replace(replicates=task.replicates[rows])
-            for _ in range(tries if is_shared else tries - 1):
-                if is_shared or (loss and loss.crashed):
-                    _, loss = yield from self._until_lost(alone, data and data[rows], budget)
-                if not (loss and loss.crashed):
-                    break
-            if loss:
-                self.say(f"{alone}: {loss}")
-                yield [Answer(Piece.failed(str(loss), data is not None))]
+        if loss.crashed and self.confirms_crashes:
+            _, loss = yield from self._until_lost(alone, its_data, budget)
+        if loss:
+            self.say(f"{alone}: {loss}")
+            yield [Answer(Piece.failed(str(loss), data is not None))]
 
     def close(self) -> None:
         if self.worker:
@@ -85,8 +82,7 @@ class Feeder:
     ) -> Generator[list[Answer], None, tuple[int, LostError | None]]:
         """Yield the answers to one request. Return how many rows they had, and any loss."""
         if self._isolates(task):
-            task = task._replace(replicates=task.replicates[:1])
-            data = data and data[:1]
+            task, data = _one_row(task, data, 0)
         worker = self._worker_for(task)
         done = 0
         self._take(task, done)
@@ -134,3 +130,8 @@ class Feeder:
     def _take(self, task: Task, done: int) -> None:
         some = task.replicates[done : None if task.work(self.study).batch else done + 1]
         self.in_hand = (task._replace(replicates=some), time.monotonic()) if some else None
+
+
+def _one_row(task: Task, data: DataSetBatch | None, row: int) -> tuple[Task, DataSetBatch | None]:
+    rows = slice(row, row + 1)
+    return task._replace(replicates=task.replicates[rows]), data and data[rows]
