@@ -3,8 +3,10 @@
 Usage: python benchmarks/users_studies.py [counts] [logistic] [means] [memory] [bear]
 
 It uses two cores. The Rscript on the PATH needs SimDesign, and the checkout needs its git history.
+Each time is the median of REPEATS runs, an environment variable that is 3 by default.
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -19,7 +21,7 @@ from timing import ROOT, SIX, run
 
 HERE = Path(__file__).parent
 RELEASE = "1432eb9"  # 0.2.0
-REPEATS = 3
+REPEATS = int(os.environ.get("REPEATS", 3))
 MEANS = """
 import wildsim
 

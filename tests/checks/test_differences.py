@@ -77,6 +77,11 @@ def test_every_part_of_a_data_set_counts():
     assert size(sites=pd.DataFrame({"name": ["a", "c"]})) == inf
 
 
+def test_the_items_of_a_list_without_names_go_by_position():
+    found = difference(data(visits=[[1.0], [2.0, 4.0]]), data(visits=[[1.0], [2.0, 5.0]]), data())
+    assert found == (1, "a value in observed$visits$2 was 4, and is now 5")
+
+
 def test_a_data_set_that_was_not_kept_is_compared_by_its_digest():
     stored = data()
     stored.digests = digests_of(data(x=[1.0]))

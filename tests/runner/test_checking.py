@@ -129,6 +129,13 @@ def test_the_check_grows_with_the_new_work(tmp_path, monkeypatch):
     assert "agreed: 3 of the simulator, 3 of plain" in said_in_report(tmp_path)
 
 
+def test_making_a_data_set_again_counts_towards_the_checks_time(tmp_path, monkeypatch):
+    run(write(tmp_path, UNSEEN), keep_data=False)
+    monkeypatch.setattr(check_budget, "_SECONDS", 1.5e-4)  # Each call takes 1e-4 s here.
+    run(tmp_path, keep_data=False)
+    assert outcomes(tmp_path) == {None: "agrees", "moved": "unchecked", "plain": "unchecked"}
+
+
 def test_errors_that_do_not_recur_are_retried(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv("TOY_FULL", "1")

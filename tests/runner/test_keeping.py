@@ -14,7 +14,7 @@ from tests.released.values import RELEASES
 from tests.runner.test_checking import UNSEEN, assert_as_fresh, run, said_in_report
 from tests.runner.test_isolation import write
 from tests.support import wildsim as cli
-from wildsim.runner import examine_store, reasons, stores_in
+from wildsim.runner import examine_store, keeping, reasons, stores_in
 from wildsim.study import loaded
 
 HARMLESS = "\nprint(end='')\n"  # A call at the top level may change anything.
@@ -44,6 +44,15 @@ def test_what_agrees_is_kept_and_the_rest_refused(tmp_path):
     assert keep(folder) == (["There is nothing to keep."], True)
     assert "Removed" in cli(folder, "prune", "--delete").stdout
     assert run(folder) == []
+
+
+def test_only_lacking_rows_count_as_kept_and_slow_work_gets_a_smaller_sample(tmp_path, monkeypatch):
+    config = {"estimators": ["average"], "replicates": 100}
+    toy.run(toy.write_study(tmp_path), **config)
+    toy.run(toy.write_study(tmp_path, HARMLESS), **config | {"replicates": 30})
+    monkeypatch.setattr(keeping, "_SECONDS_FOR_EACH_WORK", 11e-4)  # Each call takes 1e-4 s here.
+    lines, _ = keep(tmp_path, "replicates=100")
+    assert lines[1] == "average: kept 140 rows across a change of toy.py, after 10 rows agreed"
 
 
 def test_fits_are_not_kept_without_their_data_sets(tmp_path):
