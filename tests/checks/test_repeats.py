@@ -62,6 +62,22 @@ def test_repeats_are_named(simulate, words, rows):
     assert words in judged(simulate, rows=rows)
 
 
+def test_noise_is_told_from_a_curve_by_its_turns():
+    def with_turns(count):
+        steps = np.where(np.arange(13) < count, (-1.0) ** np.arange(13), (-1.0) ** count)
+        return lambda rng: {"y": np.cumsum([0, *steps * np.abs(FIXED[0][:13])]) + np.pi}
+
+    assert judged(with_turns(3)) is None
+    assert judged(with_turns(4)) == "every replicate has the same data set"
+
+
+def test_a_few_replicates_are_no_evidence_of_frozen_noise():
+    def frozen(rng):
+        return {"y": rng.uniform() + FIXED[0]}
+
+    assert [bool(judged(frozen, rows=rows)) for rows in (3, 4, 5)] == [False, False, True]
+
+
 def test_the_first_pair_is_named_by_its_replicates():
     order = iter([0, 1, 2, 1])
     found = judged(lambda rng: {"y": FIXED[next(order)]}, rows=4)

@@ -146,6 +146,17 @@ def test_errors_that_do_not_recur_are_retried(tmp_path, monkeypatch):
     assert_as_fresh(folder)
 
 
+def test_a_long_retry_of_errors_is_left_to_the_next_run(tmp_path, monkeypatch, capsys):
+    with monkeypatch.context() as patch:
+        patch.setenv("TOY_FULL", "1")
+        run(folder := write(tmp_path / "a", UNSEEN))
+    errors = (table(folder, "toy", "fits")["status"] == "error").sum()
+    monkeypatch.setattr(checking, "LONG_REDO", 0)
+    assert f"those errors should take {errors / 10} ms on one core" in stopped(folder, capsys)
+    run(folder)
+    assert_as_fresh(folder)
+
+
 LEAKY = """
 seen = []
 

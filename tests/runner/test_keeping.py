@@ -38,7 +38,9 @@ def test_what_agrees_is_kept_and_the_rest_refused(tmp_path):
     assert lines[0] == "the simulator: kept 50 rows across a change of toy.py, after 5 rows agreed"
     assert lines[1].startswith("moved: NOT KEPT across a change of toy.py: in replicate 50")
     assert run(folder) == ["baseline moved 1-50"]
-    assert "50 rows of plain were kept across a change of toy.py, once 5" in said_in_report(folder)
+    assert ". 50 rows of plain were kept across a change of toy.py, once 5 had" in said_in_report(
+        folder
+    )
     assert "rows of moved were kept" not in said_in_report(folder)
     assert_as_fresh(folder)
     assert keep(folder) == (["There is nothing to keep."], True)
