@@ -1,9 +1,12 @@
 """A table is what the present code would give, or the run says that it could not tell."""
 
+import contextlib
 import json
 import os
 import re
 import shutil
+from pathlib import Path
+from unittest import mock
 
 import pytest
 from pandas.testing import assert_frame_equal
@@ -15,7 +18,7 @@ from tests.runner.test_isolation import estimates, write
 from tests.support import ROOT, snakemake, table
 from tests.support import wildsim as cli
 from wildsim.checks import causes
-from wildsim.runner import check_budget, checking, stores_in
+from wildsim.runner import check_budget, checking, examine_store, stores_in
 from wildsim.store import Findings
 
 # No fingerprint can see the environment.
@@ -109,6 +112,23 @@ def test_a_long_redo_stops_and_both_ways_on_work(tmp_path, monkeypatch, capsys):
     shutil.rmtree(next(folder.glob("results/toy/store/fits/*/moved-*")))
     assert run(folder) == ["baseline moved 1-12"]
     assert "Stored rows" not in said_in_report(folder)
+
+
+def test_the_very_row_that_verify_found_is_tried_by_the_next_run(tmp_path, monkeypatch):
+    text = """
+def rare(observed, rng):
+    is_rare = rng.bit_generator.seed_seq.spawn_key[-1] == 5
+    return {"m": observed["x"].mean() + is_rare * float(os.environ.get("TOY_SHIFT", 0))}
+
+ESTIMATORS = {"rare": rare}
+"""
+    run(folder := write(tmp_path / "a", text))
+    monkeypatch.setenv("TOY_SHIFT", "1")
+    monkeypatch.setattr(check_budget, "_SECONDS", 0)
+    with contextlib.chdir(folder), toy.in_threads(False), mock.patch.dict(os.environ):
+        assert not examine_store("verify", stores_in(Path(), [])[0], 12, None).is_sound
+    run(folder)
+    assert_as_fresh(folder)
 
 
 def test_slow_work_is_checked_only_when_it_has_new_rows(tmp_path, monkeypatch):
