@@ -15,7 +15,7 @@ SIZES = {
     "early_total": [{"median": 2200}, {"median": 1200}],
     "count_sd": {"median": 150},
 }
-pytestmark = pytest.mark.xdist_group("bison_workflow")
+pytestmark = [pytest.mark.xdist_group("bison_workflow"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
