@@ -138,7 +138,11 @@ def test_a_study_tried_in_python_is_topped_up_by_snakemake(tmp_path):
     tried = toy.parts(tmp_path)
     snakemake(tmp_path, "results/toy/summary.csv")
     after = toy.parts(tmp_path)
-    assert {path.stem for path in after if after[path] != tried.get(path)} == {"0000007-0000010"}
+    # How the new rows are split into parts depends on which core took them.
+    ends = [
+        int(k) for path in after if after[path] != tried.get(path) for k in path.stem.split("-")
+    ]
+    assert (min(ends), max(ends)) == (7, 10)
     with pytest.raises(WildsimError, match="did you mean 'replicates'"):
         wildsim.run("toy.py", {"replicate": 6}, tmp_path)
 
