@@ -1,10 +1,11 @@
 """`wildsim keep`: adopt rows that other code made, once a sample of them agrees with this code."""
 
+from collections import Counter
 from contextlib import closing
-from functools import partial
 from typing import NamedTuple
 
 from wildsim.checks import Holding, compared_with_stored, error_of, sample
+from wildsim.runner.feeders import say_nothing
 from wildsim.runner.plans import Plan
 from wildsim.runner.reasons import change_since
 from wildsim.runner.redoing import Redoer, Verdict
@@ -23,7 +24,8 @@ class _Trial(NamedTuple):
 
     change: str
     holdings: list[Holding]
-    compared: dict[str, int]  # rows, by scenario
+    compared: Counter[str]  # rows, by scenario
+    adopted: Counter[str]  # the same
     refusal: str | None
     recovers: bool  # whether a stored error now succeeds
 
@@ -36,7 +38,6 @@ class Keeping:
         self._redoer = Redoer(plan, threads)
         self._earlier = EarlierWork(plan.store)
         self._sizes = Sizes(plan.store)
-        self._adopted: dict[PartFolder, int] = {}
         self._refused_data: set[PartFolder] = set()
 
     def run(self) -> Verdict:
@@ -47,8 +48,9 @@ class Keeping:
         lines = []
         is_sound = True
         for name, (kept, refused) in zip(names, trials, strict=True):
-            for trial, rows in kept:
-                compared = counted(sum(trial.compared.values()), "row")
+            for trial in kept:
+                rows = trial.adopted.total()
+                compared = counted(trial.compared.total(), "row")
                 errors = "; its errors will be retried" if trial.recovers else ""
                 lines.append(
                     f"{work_name(name)}: kept {counted(rows, 'row')} across {trial.change}, "
@@ -63,7 +65,7 @@ class Keeping:
         lines += [f"the analysis {name}: not kept, since it has no rows to try" for name in lacking]
         return Verdict(lines or ["There is nothing to keep."], is_sound)
 
-    def _keep(self, name: str | None) -> tuple[list[tuple[_Trial, int]], list[_Trial]]:
+    def _keep(self, name: str | None) -> tuple[list[_Trial], list[_Trial]]:
         """Try the work's earlier folders, the newest first, while they hold rows that it lacks."""
         scenarios = self._store.study.chosen_scenarios
         waiting = {scenario: self._earlier.folders(scenario, name) for scenario in scenarios}
@@ -76,8 +78,11 @@ class Keeping:
                     refused.append(trial)
                     self._refused_data.update(one.folder for one in holdings if not name)
                 else:
-                    kept.append((trial, sum(map(partial(self._adopt, trial), holdings))))
-        served = {one.scenario for trial, _ in kept for one in trial.holdings}
+                    trial.adopted.update(
+                        {one.scenario: self._adopt(trial, one) for one in holdings}
+                    )
+                    kept.append(trial)
+        served = {one.scenario for trial in kept for one in trial.holdings}
         # Only a scenario's newest refusal is news, and only if nothing else could be kept.
         news = []
         for trial in refused:
@@ -110,7 +115,7 @@ class Keeping:
         return bool(sample([holding], 1, "", self._redoer.random()))
 
     def _try(self, change: str, holdings: list[Holding], has_data: bool) -> _Trial:
-        trial = _Trial(change, holdings, {}, None, recovers=False)
+        trial = _Trial(change, holdings, Counter(), Counter(), None, recovers=False)
         if not has_data:
             scenarios = listing([one.scenario for one in holdings], 4)
             return trial._replace(refusal=f"its data sets in {scenarios} were not kept")
@@ -127,9 +132,7 @@ class Keeping:
                     continue
                 if how := compared_with_stored(row, fresh):
                     return trial._replace(refusal=f"in {row}, {how}")
-                trial.compared[row.holding.scenario] = (
-                    trial.compared.get(row.holding.scenario, 0) + 1
-                )
+                trial.compared[row.holding.scenario] += 1
         return trial
 
     def _count(self, holding: Holding, scenarios: int) -> int:
@@ -143,7 +146,7 @@ class Keeping:
         store = self._store
         scenario, name, *_ = holding
         for used in self._redoer.used.get((scenario, name), []):
-            self._plan.note(store.key_of(scenario, name), used, lambda _: None)
+            self._plan.note(store.key_of(scenario, name), used, say_nothing)
         own = store.rows_of(scenario, name)
 
         def is_useful(part: Part) -> bool:
@@ -153,16 +156,14 @@ class Keeping:
             adopt(part, own)
         if trial.recovers:
             redo.discard_errors(store, store.rows_of(scenario, name))
-        rows = _held(store.rows_of(scenario, name)) - _held(own)
-        self._adopted[holding.folder] = rows
-        return rows
+        return _held(store.rows_of(scenario, name)) - _held(own)
 
     def _record(self, trial: _Trial) -> None:
         entries = {
             self._store.rows_of(one.scenario, one.estimator).folder: (
                 trial.change,
-                self._adopted[one.folder],
-                trial.compared.get(one.scenario, 0),
+                trial.adopted[one.scenario],
+                trial.compared[one.scenario],
             )
             for one in trial.holdings
         }
