@@ -38,18 +38,12 @@ def run_chunk(plan: Plan, stage: str, chunk: Chunk, threads: int, say: Say) -> N
     store = plan.store
 
     def fill(wanted: dict[str, range], stage: str) -> None:
-        if stage == "fit":
-            groups = [
-                (scenario, estimator, store.fits(scenario, estimator))
-                for estimator in chunk.estimators
-                for scenario in wanted
-            ]
-        else:
-            groups = [(name, None, store.data(name)) for name in wanted]  # type: ignore[misc]
+        estimators: list[str | None] = [*chunk.estimators] if stage == "fit" else [None]
         tasks = [
             Task(scenario, estimator, run)
-            for scenario, estimator, folder in groups
-            for run in folder.missing(wanted[scenario])
+            for estimator in estimators
+            for scenario in wanted
+            for run in store.rows_of(scenario, estimator).missing(wanted[scenario])
         ]
         if tasks:
             set_up_once(plan, say)

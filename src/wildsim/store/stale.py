@@ -43,7 +43,7 @@ def set_aside(store: Store, stale: list[StalePart]) -> None:
     ending = f"-aside{secrets.token_hex(3)}"
     store.tables.path.unlink(missing_ok=True)
     for path in (one.part.path for one in stale):
-        folder = path.parent.with_name(path.parent.name.partition("-aside")[0] + ending)
+        folder = path.parent.with_name(path.parent.name + ending)
         folder.mkdir(exist_ok=True)
         path.replace(folder / path.name)
 
